@@ -1,0 +1,102 @@
+"""Argument checks. Each returns the value in its plain type, or raises `InputError`."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import TypeVar
+
+from pdesolvers.errors import InputError
+
+MAX_RATE = 1.0
+MAX_VOL = 5.0
+MAX_YEARS = 100.0
+
+_Choice = TypeVar("_Choice", bound=str)
+
+
+def finite(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name}={value!r} is not a number; pass a single float")
+    if not math.isfinite(value):
+        raise InputError(f"{name}={value} is not finite; pass a finite number")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    number = finite(name, value)
+    if number <= 0:
+        raise InputError(f"{name}={number:g} must be above zero")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    number = finite(name, value)
+    if number < 0:
+        raise InputError(f"{name}={number:g} must be zero or more")
+    return number
+
+
+def between(name: str, value: object, low: float, high: float) -> float:
+    number = finite(name, value)
+    if not low <= number <= high:
+        raise InputError(f"{name}={number:g} must lie between {low:g} and {high:g}")
+    return number
+
+
+def count(name: str, value: object, low: int = 1, high: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name}={value!r} must be a whole number, passed as an int")
+    number = int(value)
+    if number < low:
+        raise InputError(f"{name}={number} is too small; use at least {low}")
+    if high is not None and number > high:
+        raise InputError(f"{name}={number:,} is past the limit; use at most {high:,}")
+    return number
+
+
+def choice(name: str, value: object, choices: Iterable[_Choice]) -> _Choice:
+    known = tuple(choices)
+    for candidate in known:
+        if isinstance(value, str) and value == candidate:
+            return candidate
+    raise InputError(f"{name}={value!r} is unknown; use one of {', '.join(map(repr, known))}")
+
+
+def rate(name: str, value: object) -> float:
+    """A yearly rate or yield, as a decimal."""
+    number = finite(name, value)
+    if abs(number) >= MAX_RATE:
+        raise _percent_error(name, number)
+    return number
+
+
+def vol(name: str, value: object) -> float:
+    """A yearly volatility, as a decimal."""
+    number = non_negative(name, value)
+    if number >= MAX_VOL:
+        raise _percent_error(name, number)
+    return number
+
+
+def years(name: str, value: object) -> float:
+    """A time span in years; zero is allowed."""
+    number = non_negative(name, value)
+    if number > MAX_YEARS:
+        raise InputError(
+            f"{name}={number:g} is in years, and past the limit of {MAX_YEARS:g}; "
+            f"for {number:g} days pass {number:g} / 365"
+        )
+    return number
+
+
+def seed(value: object) -> int | None:
+    return None if value is None else count("seed", value, low=0)
+
+
+def _percent_error(name: str, number: float) -> InputError:
+    meant = number / 100
+    spelled = f"{meant:.2f}" if round(meant, 2) == meant else f"{meant:g}"
+    return InputError(
+        f"{name}={number:g} means {number * 100:g}% a year; did you mean {spelled}? "
+        "Rates and volatilities are decimals"
+    )

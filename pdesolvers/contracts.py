@@ -1,0 +1,122 @@
+"""What is promised: payoffs and exercise terms, with no model attached."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdesolvers import checks
+from pdesolvers.arrays import Array
+from pdesolvers.errors import InputError
+
+Kind = Literal["call", "put"]
+BarrierStyle = Literal["down_and_out", "down_and_in", "up_and_out", "up_and_in"]
+
+
+@dataclass(frozen=True)
+class Option:
+    """Terms that contracts share: `strike` in the currency of the spot, `expiry` in years."""
+
+    kind: Kind
+    strike: float
+    expiry: float
+
+    def __post_init__(self) -> None:
+        checks.choice("kind", self.kind, get_args(Kind))
+        object.__setattr__(self, "strike", checks.positive("strike", self.strike))
+        object.__setattr__(self, "expiry", checks.years("expiry", self.expiry))
+
+    @property
+    def sign(self) -> float:
+        """+1 for a call, -1 for a put."""
+        return 1.0 if self.kind == "call" else -1.0
+
+    def payoff(self, spot: ArrayLike) -> Array:
+        """What exercise pays when the underlying stands at `spot`."""
+        return np.maximum(self.sign * (np.asarray(spot, dtype=float) - self.strike), 0.0)
+
+
+@dataclass(frozen=True)
+class European(Option):
+    """A call or put exercised at `expiry` (years) only.
+
+    >>> European("put", strike=60, expiry=1.5).payoff([50, 70])
+    array([10.,  0.])
+    """
+
+
+@dataclass(frozen=True)
+class American(Option):
+    """A call or put that may be exercised at any time up to `expiry` (years).
+
+    >>> American("call", strike=60, expiry=1.5).payoff([50, 70])
+    array([ 0., 10.])
+    """
+
+
+@dataclass(frozen=True)
+class Digital(Option):
+    """Pays `cash` at `expiry` (years) if the option ends in the money.
+
+    >>> Digital("call", strike=100, expiry=1, cash=5).payoff([99, 101])
+    array([0., 5.])
+    """
+
+    cash: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "cash", checks.positive("cash", self.cash))
+
+    def payoff(self, spot: ArrayLike) -> Array:
+        return np.asarray(self.cash * (super().payoff(spot) > 0), dtype=float)
+
+
+@dataclass(frozen=True)
+class Barrier(Option):
+    """A European option that dies, or comes to life, when the spot touches `barrier`.
+
+    There is no rebate. `payoff` is what the option pays if it is alive at `expiry` (years).
+
+    >>> Barrier("call", strike=100, expiry=1, barrier=90, style="down_and_out").knocks_out
+    True
+    """
+
+    barrier: float
+    style: BarrierStyle
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "barrier", checks.positive("barrier", self.barrier))
+        checks.choice("style", self.style, get_args(BarrierStyle))
+
+    @property
+    def is_down(self) -> bool:
+        return self.style.startswith("down")
+
+    @property
+    def knocks_out(self) -> bool:
+        return self.style.endswith("out")
+
+
+@dataclass(frozen=True)
+class Basket(Option):
+    """A European option on the sum of several assets, `weights` shares of each.
+
+    >>> Basket("put", strike=150, expiry=4, weights=(1, 1)).payoff([[70, 60]])
+    array([20.])
+    """
+
+    weights: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if np.ndim(self.weights) != 1 or len(self.weights) == 0:
+            raise InputError(f"weights={self.weights!r} must list one number per asset")
+        weights = tuple(checks.positive("weights", weight) for weight in self.weights)
+        object.__setattr__(self, "weights", weights)
+
+    def payoff(self, spot: ArrayLike) -> Array:
+        """The last axis of `spot` runs over the assets."""
+        return super().payoff(np.asarray(spot, dtype=float) @ np.asarray(self.weights))

@@ -1,0 +1,56 @@
+"""The small interface behind which every pricing method sits."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
+
+from pdesolvers.arrays import Array
+from pdesolvers.contracts import Option
+from pdesolvers.models import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A solution on its grid: `values[j, ...]` holds at `times[j]` (years from today).
+
+    `axes` has one ascending array per factor: spots, then variances or further spots.
+    """
+
+    times: Array
+    axes: tuple[Array, ...]
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """The spot at which early exercise begins, at each of `times` (years); NaN where none."""
+
+    times: Array
+    spots: Array
+
+
+@dataclass(frozen=True)
+class Result:
+    """A price with the method's own estimate of its absolute `error`.
+
+    `delta` and `gamma` are with respect to the spot (the first one, for several assets),
+    and NaN where the method does not give them.
+    """
+
+    price: float
+    error: float
+    method: str
+    delta: float = math.nan
+    gamma: float = math.nan
+    surface: Surface | None = field(default=None, repr=False, compare=False)
+    boundary: Boundary | None = field(default=None, repr=False, compare=False)
+
+
+@runtime_checkable
+class Engine(Protocol):
+    """A pricing method with its settings."""
+
+    def supports(self, option: Option, model: Model) -> bool: ...
+
+    def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
+        """Price to within the absolute `tolerance`, or raise `SolverError`."""
