@@ -34,7 +34,8 @@ class Option:
 
     def payoff(self, spot: ArrayLike) -> Array:
         """What exercise pays when the underlying stands at `spot`."""
-        return np.maximum(self.sign * (np.asarray(spot, dtype=float) - self.strike), 0.0)
+        gain: Array = self.sign * (np.asarray(spot, dtype=float) - self.strike)
+        return np.maximum(gain, 0.0)
 
 
 @dataclass(frozen=True)
