@@ -12,6 +12,10 @@ from pdesolvers.errors import InputError
 
 Kind = Literal["call", "put"]
 BarrierStyle = Literal["down_and_out", "down_and_in", "up_and_out", "up_and_in"]
+Average = Literal["arithmetic", "geometric"]
+LookbackStyle = Literal["floating", "fixed"]
+
+MAX_FIXINGS = 10_000
 
 
 @dataclass(frozen=True)
@@ -121,3 +125,83 @@ class Basket(Option):
     def payoff(self, spot: ArrayLike) -> Array:
         """The last axis of `spot` runs over the assets."""
         return super().payoff(np.asarray(spot, dtype=float) @ np.asarray(self.weights))
+
+
+@dataclass(frozen=True)
+class BestOf(Option):
+    """A European option on the highest of several assets' prices at `expiry` (years).
+
+    >>> BestOf("call", strike=20, expiry=1).payoff([[18, 25]])
+    array([5.])
+    """
+
+    def payoff(self, spot: ArrayLike) -> Array:
+        """The last axis of `spot` runs over the assets."""
+        return super().payoff(np.max(spot, axis=-1))
+
+
+@dataclass(frozen=True)
+class Asian(Option):
+    """An option on the average of `fixings` equally spaced prices.
+
+    The last fixing is at `expiry` (years), and today's spot is not one.
+    `payoff` takes the average.
+
+    >>> Asian("call", strike=100, expiry=1, fixings=12).average
+    'arithmetic'
+    """
+
+    fixings: int
+    average: Average = "arithmetic"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        fixings = checks.count("fixings", self.fixings, high=MAX_FIXINGS)
+        object.__setattr__(self, "fixings", fixings)
+        checks.choice("average", self.average, get_args(Average))
+
+
+@dataclass(frozen=True)
+class Lookback(Option):
+    """An option on the most favourable price between today and `expiry` (years).
+
+    A "floating" call buys at the lowest price and a put sells at the highest; `strike` is the
+    extreme reached so far, which for a new contract is the spot. A "fixed" call pays the highest
+    price less `strike`, and a put pays `strike` less the lowest.
+
+    >>> Lookback("call", strike=100, expiry=1, style="floating").tracks_minimum
+    True
+    """
+
+    style: LookbackStyle
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("style", self.style, get_args(LookbackStyle))
+
+    @property
+    def tracks_minimum(self) -> bool:
+        return (self.kind == "call") == (self.style == "floating")
+
+
+@dataclass(frozen=True)
+class Compound(Option):
+    """The right to buy or sell the option `underlying` for `strike` at `expiry` (years).
+
+    `payoff` takes the value of the underlying option.
+
+    >>> Compound("call", strike=8, expiry=0.5, underlying=European("call", 100, 1)).payoff([11])
+    array([3.])
+    """
+
+    underlying: European
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.underlying, European):
+            raise InputError(f"underlying={self.underlying!r} must be a European option")
+        if self.underlying.expiry <= self.expiry:
+            raise InputError(
+                f"expiry={self.expiry:g} must come before the underlying option's, "
+                f"{self.underlying.expiry:g}; both are years from today"
+            )

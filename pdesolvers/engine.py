@@ -34,7 +34,8 @@ class Result:
     """A price with the method's own estimate of its absolute `error`.
 
     `delta` and `gamma` are with respect to the spot (the first one, for several assets),
-    and NaN where the method does not give them.
+    and NaN where the method does not give them. For Monte Carlo, `error` is one standard error
+    and `interval` is the 95% confidence interval.
     """
 
     price: float
@@ -44,6 +45,7 @@ class Result:
     gamma: float = math.nan
     surface: Surface | None = field(default=None, repr=False, compare=False)
     boundary: Boundary | None = field(default=None, repr=False, compare=False)
+    interval: tuple[float, float] | None = field(default=None, repr=False)
 
 
 @runtime_checkable

@@ -1,13 +1,17 @@
 """How prices move. Rates, yields and volatilities are yearly decimals, compounded continuously."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
+
+MAX_JUMPS_A_YEAR = 10_000.0
 
 
 def _check_fields(model: object, **rules: Callable[[str, object], float]) -> None:
@@ -75,6 +79,73 @@ class Heston:
 
 
 @dataclass(frozen=True)
+class Merton:
+    """Black-Scholes with `jump_intensity` jumps a year, and a drift that compensates for them.
+
+    The logarithm of each jump is normal, with mean `jump_mean` and deviation `jump_vol`.
+
+    >>> model = Merton(100, 0.05, 0.2, jump_intensity=0.5, jump_mean=-0.1, jump_vol=0.25)
+    >>> round(model.mean_jump, 4)
+    -0.0664
+    """
+
+    spot: float
+    rate: float
+    vol: float
+    jump_intensity: float
+    jump_mean: float
+    jump_vol: float
+    dividend_yield: float = 0.0
+
+    def __post_init__(self) -> None:
+        _check_market(self)
+        _check_fields(
+            self,
+            vol=checks.vol,
+            jump_intensity=partial(checks.between, low=0.0, high=MAX_JUMPS_A_YEAR),
+            jump_mean=partial(checks.between, low=-checks.MAX_VOL, high=checks.MAX_VOL),
+            jump_vol=checks.vol,
+        )
+
+    @property
+    def mean_jump(self) -> float:
+        """The expected relative change of the price in one jump."""
+        return math.expm1(self.jump_mean + self.jump_vol**2 / 2)
+
+
+@dataclass(frozen=True)
+class VarianceGamma:
+    """Brownian motion with drift `theta` and volatility `vol`, run on a gamma clock.
+
+    The clock keeps time on average, with variance `nu` a year (Madan, Carr and Chang).
+
+    >>> round(VarianceGamma(spot=100, rate=0.1, vol=0.12, nu=0.2, theta=-0.14).compensator, 4)
+    0.1311
+    """
+
+    spot: float
+    rate: float
+    vol: float
+    nu: float
+    theta: float
+    dividend_yield: float = 0.0
+
+    def __post_init__(self) -> None:
+        _check_market(self)
+        _check_fields(self, vol=checks.vol, nu=checks.positive, theta=checks.finite)
+        if self.nu * (self.theta + self.vol**2 / 2) >= 1:
+            raise InputError(
+                f"nu={self.nu:g}, theta={self.theta:g} and vol={self.vol:g} give the price an "
+                "infinite mean; nu * (theta + vol**2 / 2) must be below 1"
+            )
+
+    @property
+    def compensator(self) -> float:
+        """The yearly drift of the log price that makes the price a martingale."""
+        return math.log1p(-self.nu * (self.theta + self.vol**2 / 2)) / self.nu
+
+
+@dataclass(frozen=True)
 class MultiBlackScholes:
     """Correlated geometric Brownian motions.
 
@@ -133,4 +204,5 @@ class MultiBlackScholes:
             )
 
 
-Model = BlackScholes | Heston | MultiBlackScholes
+OneAssetModel = BlackScholes | Heston | Merton | VarianceGamma
+Model = OneAssetModel | MultiBlackScholes

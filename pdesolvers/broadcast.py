@@ -1,0 +1,57 @@
+"""Argument checks for the functions that take arrays. NaN stands for a missing value."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdesolvers import checks
+from pdesolvers.arrays import Array
+from pdesolvers.errors import InputError
+
+Rule = Callable[[str, float], float]
+
+
+def floats(name: str, values: ArrayLike, rule: Rule | None = None) -> Array:
+    """`values` as an array. A `rule` accepts an interval, so only the extremes are put to it."""
+    try:
+        given = np.asarray(values)
+        if values is None or given.dtype.kind not in "fiuO":
+            raise TypeError
+        array = given.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}={values!r:.60} must be a number or an array of them") from None
+    if rule is not None and array.size:
+        ends = (np.fmin.reduce(array, None), np.fmax.reduce(array, None)) if array.ndim else [array]
+        for end in map(float, ends):
+            if end == end:
+                rule(name, end)
+    return array
+
+
+def vols(values: ArrayLike) -> Array:
+    """Volatilities. A far wing may imply more than 500%; most of an array doing so is a slip."""
+    array = floats("vol", values, checks.non_negative)
+    if (array >= checks.MAX_VOL).any():
+        checks.vol("vol", float(np.nanmedian(array)))
+    return array
+
+
+def signs(kind: ArrayLike) -> Array:
+    """+1 for each "call", -1 for each "put"."""
+    if isinstance(kind, str):
+        return np.array(1.0 if checks.choice("kind", kind, ("call", "put")) == "call" else -1.0)
+    kinds = np.asarray(kind, dtype=str)
+    calls = kinds == "call"
+    known = calls | (kinds == "put")
+    if not known.all():
+        checks.choice("kind", str(kinds[~known][0]), ("call", "put"))
+    return np.asarray(2.0 * calls - 1.0)
+
+
+def common_shape(**arrays: Array) -> tuple[int, ...]:
+    try:
+        return np.broadcast(*arrays.values()).shape
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+        raise InputError(f"the shapes do not line up: {shapes}; give one value each") from None

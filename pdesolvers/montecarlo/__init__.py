@@ -1,0 +1,1 @@
+"""Simulated paths, and prices estimated from them."""

@@ -1,0 +1,136 @@
+"""Price paths under each model."""
+
+import math
+
+import numpy as np
+
+from pdesolvers import checks
+from pdesolvers.arrays import Array
+from pdesolvers.errors import InputError
+from pdesolvers.models import BlackScholes, Heston, Merton, Model, MultiBlackScholes, VarianceGamma
+from pdesolvers.montecarlo.draws import Draws, generator
+
+BATCH_VALUES = 2**15  # numbers drawn at a time: few enough to stay in the processor's cache
+MAX_VALUES = 500_000_000
+MAX_STEPS = 1_000_000
+
+
+def simulate(
+    model: Model,
+    expiry: float,
+    steps: int,
+    n_paths: int,
+    seed: int | None,
+    drift: float | None = None,
+) -> Array:
+    """Independent price paths at `steps` equal intervals up to `expiry` (years).
+
+    The shape is (n_paths, steps + 1), with a last axis over the assets for `MultiBlackScholes`.
+    `drift` is the expected yearly growth rate of the price, by default rate - dividend_yield.
+
+    >>> paths = simulate(BlackScholes(50, 0.1, 0.2), expiry=1.5, steps=50, n_paths=200, seed=1)
+    >>> paths.shape, float(paths[0, 0])
+    ((200, 51), 50.0)
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model={model!r} is not a model; pass one such as BlackScholes(...)")
+    expiry = checks.years("expiry", expiry)
+    steps = checks.count("steps", steps, high=MAX_STEPS)
+    start = spots(model)
+    n_paths = checks.count("n_paths", n_paths, high=MAX_VALUES // ((steps + 1) * start.size))
+    drift = None if drift is None else checks.rate("drift", drift)
+    rng = generator(checks.seed(seed))
+
+    paths = np.empty((n_paths, steps + 1, *start.shape))
+    batch = max(BATCH_VALUES // (steps * start.size * substeps(model, expiry / steps)), 8)
+    for first in range(0, n_paths, batch):
+        block = paths[first : first + batch]
+        returns = log_returns(model, expiry / steps, steps, Draws(rng, len(block)), drift)
+        compound(start, returns, out=block)
+    return paths
+
+
+def spots(model: Model) -> Array:
+    return np.array(model.spots if isinstance(model, MultiBlackScholes) else model.spot)
+
+
+def growth(model: Model) -> Array:
+    """The risk-neutral growth rate of each price."""
+    yields = model.dividend_yields if isinstance(model, MultiBlackScholes) else model.dividend_yield
+    return np.asarray(np.subtract(model.rate, yields))
+
+
+def compound(start: Array, returns: Array, out: Array | None = None) -> Array:
+    """The prices that begin at `start` and have these log returns."""
+    if out is None:
+        out = np.empty((len(returns), returns.shape[1] + 1, *start.shape))
+    out[:, 0] = 0.0
+    np.cumsum(returns, axis=1, out=out[:, 1:])
+    np.exp(out, out=out)
+    out *= start
+    return out
+
+
+def log_returns(
+    model: Model, dt: float, steps: int, draws: Draws, drift: float | None = None
+) -> Array:
+    """Log returns over steps of `dt` years: exact in distribution for every model but Heston's."""
+    match model:
+        case BlackScholes():
+            returns = draws.normal(steps)
+            returns *= model.vol * math.sqrt(dt)
+            compensator = np.array(-(model.vol**2) / 2)
+        case MultiBlackScholes():
+            noise = np.stack([draws.normal(steps) for _ in model.spots], axis=-1)
+            loadings = factor_loadings(model).T * math.sqrt(dt)
+            returns = (noise.reshape(-1, len(loadings)) @ loadings).reshape(noise.shape)
+            compensator = -np.square(model.vols) / 2
+        case Merton():
+            noise = draws.normal(steps)
+            jumps = draws.poisson(model.jump_intensity * dt, steps)
+            returns = noise * np.sqrt(model.vol**2 * dt + model.jump_vol**2 * jumps)
+            returns += model.jump_mean * jumps
+            compensator = np.array(-(model.vol**2) / 2 - model.jump_intensity * model.mean_jump)
+        case VarianceGamma():
+            noise = draws.normal(steps)
+            clock = model.nu * draws.gamma(dt / model.nu, steps)
+            returns = model.theta * clock + model.vol * np.sqrt(clock) * noise
+            compensator = np.array(model.compensator)
+        case Heston():
+            returns, _ = heston_steps(model, dt, steps, draws)
+            compensator = np.array(0.0)
+    returns += ((growth(model) if drift is None else drift) + compensator) * dt
+    return returns
+
+
+def factor_loadings(model: MultiBlackScholes) -> Array:
+    """A root of the yearly covariance, its largest factor first. Correlations of ±1 are fine."""
+    variances, factors = np.linalg.eigh(model.correlation_matrix * np.outer(model.vols, model.vols))
+    loadings: Array = (factors * np.sqrt(np.maximum(variances, 0.0)))[:, ::-1]
+    return loadings
+
+
+def substeps(model: Model, dt: float) -> int:
+    """How many steps of the scheme make one of `dt` years, so that coarse dates add no bias."""
+    if not isinstance(model, Heston):
+        return 1
+    pace = max(16.0, 4 * abs(model.kappa + model.vol_risk_price), 8 * model.xi)
+    if dt * pace > MAX_STEPS:
+        raise InputError(
+            f"kappa={model.kappa:g} and xi={model.xi:g} move the variance too fast to simulate; "
+            "both are yearly rates"
+        )
+    return max(math.ceil(dt * pace - 1e-9), 1)
+
+
+def heston_steps(model: Heston, dt: float, steps: int, draws: Draws) -> tuple[Array, Array]:
+    """Driftless log returns, and the variance at the end of each step."""
+    from pdesolvers.montecarlo.heston import advance
+
+    parts = substeps(model, dt)
+    returns, variances = draws.normal(steps * parts), draws.normal(steps * parts)
+    inflow, reversion = model.kappa * model.theta, model.kappa + model.vol_risk_price
+    advance(variances, returns, dt / parts, model.v0, inflow, reversion, model.xi, model.rho)
+    if parts > 1:
+        returns = returns.reshape(-1, steps, parts).sum(axis=2)
+    return returns, variances[:, parts - 1 :: parts]

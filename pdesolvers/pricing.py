@@ -1,0 +1,92 @@
+"""One entry point for every contract, model and method."""
+
+from importlib import import_module
+
+from pdesolvers import checks
+from pdesolvers.contracts import Basket, BestOf, Option
+from pdesolvers.engine import Engine, Result
+from pdesolvers.errors import InputError
+from pdesolvers.models import Model, MultiBlackScholes
+
+# In order of preference. A module is imported when its method is first considered.
+_ENGINES = {
+    "analytic": ("pdesolvers.analytic.engine", "Analytic"),
+}
+
+
+def price(
+    option: Option,
+    model: Model,
+    method: str | Engine | None = None,
+    tolerance: float | None = None,
+) -> Result:
+    """Price `option` under `model` to within the absolute `tolerance`, or raise `SolverError`.
+
+    `method` is "analytic", "fd", "spectral", "tree", "mc" or an engine object. By default it is
+    the first of these that applies.
+
+    >>> from pdesolvers import BlackScholes, European
+    >>> result = price(European("put", 60, 1.5), BlackScholes(spot=50, rate=0.1, vol=0.2))
+    >>> round(result.price, 6), result.method
+    (5.817974, 'analytic')
+    """
+    _check_pair(option, model)
+    if tolerance is not None:
+        tolerance = checks.positive("tolerance", tolerance)
+    if method is None:
+        candidates = map(_engine, _ENGINES)
+    elif isinstance(method, Engine) and not isinstance(method, type):
+        return _price_with(method, option, model, tolerance)
+    else:
+        return _price_with(
+            _engine(checks.choice("method", method, _ENGINES)), option, model, tolerance
+        )
+    for engine in candidates:
+        if engine.supports(option, model):
+            return engine.price(option, model, tolerance)
+    raise InputError(f"no method prices {_describe(option, model)}; choose another model")
+
+
+def methods(option: Option, model: Model) -> tuple[str, ...]:
+    """The names of the methods that price `option` under `model`, the preferred one first.
+
+    >>> from pdesolvers import BlackScholes, European
+    >>> methods(European("put", 60, 1.5), BlackScholes(spot=50, rate=0.1, vol=0.2))[0]
+    'analytic'
+    """
+    _check_pair(option, model)
+    return tuple(name for name in _ENGINES if _engine(name).supports(option, model))
+
+
+def _price_with(engine: Engine, option: Option, model: Model, tolerance: float | None) -> Result:
+    if engine.supports(option, model):
+        return engine.price(option, model, tolerance)
+    others = " or ".join(map(repr, methods(option, model)))
+    remedy = f"use method={others}" if others else "no other method does either"
+    raise InputError(f"{type(engine).__name__} does not price {_describe(option, model)}; {remedy}")
+
+
+def _engine(name: str) -> Engine:
+    module, engine_class = _ENGINES[name]
+    engine: Engine = getattr(import_module(module), engine_class)()
+    return engine
+
+
+def _describe(option: Option, model: Model) -> str:
+    return f"this {type(option).__name__} option under {type(model).__name__}"
+
+
+def _check_pair(option: object, model: object) -> None:
+    if not isinstance(option, Option):
+        raise InputError(f"option={option!r} is not a contract; pass one such as European(...)")
+    if not isinstance(model, Model):
+        raise InputError(f"model={model!r} is not a model; pass one such as BlackScholes(...)")
+    if isinstance(option, Basket | BestOf) != isinstance(model, MultiBlackScholes):
+        raise InputError(
+            f"no method prices {_describe(option, model)}; Basket and BestOf go with "
+            "MultiBlackScholes, and the other contracts with a model of one asset"
+        )
+    if isinstance(option, Basket) and isinstance(model, MultiBlackScholes):
+        assets = len(model.spots)
+        if len(option.weights) != assets:
+            raise InputError(f"weights={option.weights} must list {assets} numbers, one per asset")
