@@ -1,0 +1,124 @@
+"""What a column heading means, in the languages and styles that vendors use."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+# Within a role, an earlier word is preferred to a later one.
+_WORDS = {
+    "date": """date, trade date, trading date, quote date, data date, datetime, date time,
+        timestamp, observation date, price date, effective date, exchange date, as of date, datum,
+        fecha, data, dato, tarih, päivämäärä, pvm, dátum, дата, ημερομηνία, 日付, 日期,
+        날짜, 일자, tanggal, tarikh, ngày, dtyyyymmdd, time period, time, day, dates, zeit,
+        séance""",
+    "adjusted": """adj close, adjusted close, close adj, close adjusted, adj close price,
+        adjusted close price, adjusted closing price, adjusted, adj price, adjusted price,
+        cierre ajustado, cierre ajus, clôture ajustée, cours de clôture ajusté, chiusura aggiustata,
+        chiusura rettificata, adj schluss, bereinigter schlusskurs, berichtigter kurs,
+        fechamento ajustado, 調整後終値""",
+    "close": """close, close last, closing price, close price, closing, closing value,
+        official close, px last, schlusskurs, schluss, cierre, clôture, fermeture, chiusura,
+        fechamento, fecho, slot, slotkoers, zamknięcie, stängning, stängningskurs, slutkurs,
+        kapanis, закрытие, 終値, 收盘, 收盘价, 收盤價, 收市, 종가, last, last price, ltp, price,
+        zuletzt, letzter, dernier, último, laatste, ostatnio, senaste, sidste, siste, viimeisin,
+        şimdi, son, цена, τελευταία, terakhir, lần cuối, kurs, cours, koers, precio, prezzo, preço,
+        prix, preis, cena, index level, nav""",
+    "other price": """open, high, low, opening price, open price, high price, low price,
+        prev close, previous close, eröffnung, eröffn, hoch, tief, apertura, máximo, mínimo,
+        ouverture, ouv, plus haut, plus bas, massimo, minimo, abertura, máxima, mínima, otwarcie,
+        najwyższy, najniższy, hoog, laag, högsta, lägsta, откр, макс, мин""",
+    "activity": "volume, vol, wolumen, volumen, open int, open interest, oi, change, net",
+    "symbol": """contract symbol, option symbol, contract name, contract, contract id, occ symbol,
+        calls, puts, symbol, ticker, tic, option, code, ric, instrument, stock, name""",
+    "root": "root, option root, root symbol, underlying symbol, act symbol, underlying",
+    "strike": "strike, strike price, strikes, exercise price, basispreis, k",
+    "bid": "bid, bid price, best bid, bid eod, px bid, bid 1545, geld",
+    "ask": "ask, ask price, best ask, offer, best offer, ask eod, px ask, ask 1545, brief",
+    "kind": """kind, option type, call put, put call, cp flag, cp, right, opt type, contract type,
+        option typ, type, side""",
+    "expiry": """expiry, expiration, expiration date, expiry date, exp date, expire date, exdate,
+        expiry dt, maturity, maturity date, expires, exp""",
+    "spot": """spot, spot price, underlying price, underlying last, underlying value, stock price,
+        underlying close""",
+    "quote time": "quote time, quote datetime, quote readtime, snapshot time, as of",
+    "last trade": "last trade date, last trade time, last trade date edt, last trade date est",
+}
+_PLAIN_LETTERS = str.maketrans("\u0142\u0131\u00f8", "lio")
+_REMARK = re.compile(r"\(.*\)|\.\d+$|^\d\. ")  # a unit, pandas' repeat count, a list number
+_LONGEST = 80
+
+
+def fold(text: str) -> str:
+    """Lower case, without accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold().translate(_PLAIN_LETTERS))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def key(heading: str) -> str:
+    """A heading without the case, accents, spaces and punctuation that vary between files."""
+    return re.sub(r"[^\w%]|_", "", fold(heading))
+
+
+_MEANINGS = {
+    key(word): (role, rank)
+    for role, words in _WORDS.items()
+    for rank, word in enumerate(words.split(","))
+}
+_SIDE = re.compile(r"(calls?|puts?|ce|pe|c|p)?(.+?)(calls?|puts?)?")
+
+
+@lru_cache(maxsize=4096)
+def _meaning(heading: str) -> tuple[str, int, str]:
+    """Role, rank within the role, and the side ('call', 'put' or '') that the heading names."""
+    if len(heading) > _LONGEST:
+        return "", 0, ""
+    word = key(heading)
+    if word not in _MEANINGS:
+        word = key(_REMARK.sub("", heading))
+    if word in _MEANINGS:
+        return *_MEANINGS[word], ""
+    if parts := _SIDE.fullmatch(word):
+        side = parts[1] or parts[3]
+        role, rank = _MEANINGS.get(parts[2], ("", 0))
+        if side and role in ("bid", "ask", "symbol"):
+            return role, rank, "call" if side[0] == "c" else "put"
+    return "", 0, ""
+
+
+def role(heading: object) -> str:
+    """The heading's role, or '' if it has none."""
+    return _meaning(heading.strip())[0] if isinstance(heading, str) else ""
+
+
+def side(heading: str) -> str:
+    """'call' or 'put' for headings such as `Call Bid` and `P_ASK`, else ''."""
+    return _meaning(heading)[2]
+
+
+def find_all(header: Sequence[str], wanted: str) -> list[int]:
+    """Positions of the columns in a role, the preferred first."""
+    found = [i for i, heading in enumerate(header) if role(heading) == wanted]
+    return sorted(found, key=lambda i: _meaning(header[i])[1])
+
+
+def find(header: Sequence[str], wanted: str) -> list[int]:
+    """Positions of the columns that bear the best heading for a role."""
+    found = find_all(header, wanted)
+    return [i for i in found if _meaning(header[i])[1] == _meaning(header[found[0]])[1]]
+
+
+def count_known(cells: Iterable[object]) -> int:
+    return sum(bool(role(cell)) for cell in cells)
+
+
+def split_qualified(heading: str) -> tuple[str, str]:
+    """`VIX Close`, `SPY.Adjusted` and `Close_SPY` as (the owner, the heading proper)."""
+    words = re.split(r"[\s._]+", heading[:_LONGEST].strip())
+    if not role(heading):
+        for cut in range(1, len(words)):
+            first, last = " ".join(words[:cut]), " ".join(words[cut:])
+            for owner, proper in ((first, last), (last, first)):
+                if owner.isupper() and role(proper) in ("close", "adjusted", "other price"):
+                    return owner, proper
+    return "", heading

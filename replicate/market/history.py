@@ -1,0 +1,142 @@
+"""Histories of closes and of interest rates."""
+
+import re
+import warnings
+
+import pandas as pd
+
+from pdesolvers.errors import DataWarning, InputError
+from replicate.market.hazards import hazards
+from replicate.market.series import Dated, one_per_day, read_dated
+from replicate.market.sheets import Source, read_sheet
+from replicate.market.tables import listing
+
+_QUOTED_IN_PERCENT = re.compile(r"DTB\d\w*|DGS\d\w*|TB\dMS|DFF|FEDFUNDS|EFFR|SOFR|\^IRX|.*%.*")
+
+
+def read_history(
+    source: Source,
+    *,
+    column: str | None = None,
+    symbol: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+) -> pd.Series:
+    """Daily closes on ascending, zone-free dates, from a vendor's file or a pandas object.
+
+    The adjusted close is preferred; `column` names another. `symbol` picks one of several.
+    `day_first` and `decimal` ('.' or ',') are needed only if the file is ambiguous. Whatever
+    could distort paths raises a `DataWarning`, and is kept in `attrs` with the provenance.
+
+    >>> from io import StringIO
+    >>> text = "Datum;Schluss\\n15.03.2024;1.204,5\\n14.03.2024;1.198,0\\n"
+    >>> history = read_history(StringIO(text))
+    >>> history.index[0].date(), history.tolist()
+    (datetime.date(2024, 3, 14), [1198.0, 1204.5])
+    """
+    return announce(closes(read_dated(read_sheet(source), column, symbol, day_first, decimal)))
+
+
+def read_rates(
+    source: Source,
+    *,
+    column: str | None = None,
+    percent: bool | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+) -> pd.Series:
+    """Yearly interest rates as decimals (5.25% is 0.0525), on the basis that the file quotes.
+
+    Zero and negative rates are valid. `percent` says whether the file is in percent; it is needed
+    only if no value reaches 1, and neither a % sign nor a known FRED series name tells.
+
+    >>> from io import StringIO
+    >>> text = "DATE,DTB3\\n2020-03-24,0.5\\n2020-03-25,.\\n2020-03-26,-0.25\\n"
+    >>> read_rates(StringIO(text)).tolist()
+    [0.005, -0.0025]
+    """
+    dated = read_dated(read_sheet(source), column, None, day_first, decimal)
+    rates = _series(dated, dated.frame.dropna(subset="value"))
+    name, largest = dated.table.name, rates.abs().max()
+    if percent is None:
+        texts = (dated.heading, dated.symbol, str(dated.table.rows[0][dated.position]))
+        if largest < 1 and not any(map(_QUOTED_IN_PERCENT.fullmatch, texts)):
+            raise InputError(
+                f"{name}: a rate of {largest:g} could be {largest:g}% or {100 * largest:g}%; "
+                "pass percent=True or percent=False"
+            )
+        percent = True
+    if largest >= (100 if percent else 1):
+        remedy = "pass column= to name the rates" if percent else "pass percent=True"
+        raise InputError(f"{name}: {largest:g} would be a rate of 100% or more; {remedy}")
+    return announce((rates / 100 if percent else rates).rename("rate"))
+
+
+def last_close(history: pd.Series) -> tuple[pd.Timestamp, float]:
+    """The last date, and the unadjusted close on it: the spot to compare with strikes.
+
+    >>> from io import StringIO
+    >>> last_close(read_history(StringIO("Date,Close,Adj Close\\n2024-03-14,100.5,98.2\\n")))
+    (Timestamp('2024-03-14 00:00:00'), 100.5)
+    """
+    prices = history.dropna()
+    if prices.empty:
+        raise InputError("the history has no closes; pass spot=")
+    date, close = prices.index[-1], float(prices.iloc[-1])
+    if not history.attrs.get("adjusted"):
+        return date, close
+    if history.attrs.get("last_date") != f"{date:%Y-%m-%d}" or not history.attrs["last_raw_close"]:
+        raise InputError(
+            f"the close of {date:%Y-%m-%d} is known only as adjusted, and cannot be compared with "
+            "strikes; pass spot=, or read the history with column= naming the raw close"
+        )
+    return date, float(history.attrs["last_raw_close"])
+
+
+def closes(dated: Dated) -> pd.Series:
+    """The history, with its warnings in `attrs` but not yet raised."""
+    frame = dated.frame.dropna(subset="value")
+    if dated.role in ("close", "adjusted", "other price"):
+        if len(negative := frame[frame["value"] < 0]):
+            raise InputError(
+                f"{dated.table.name}, line {negative['line'].iloc[0]}: the price "
+                f"{negative['value'].iloc[0]:g} is negative; correct it, or for interest rates "
+                "use read_rates"
+            )
+        frame = frame[frame["value"] > 0]  # vendors write zero for a day without a price
+    history = _series(dated, frame)
+    skipped = sorted(set(dated.frame["line"]) - set(frame["line"]))
+    if skipped:
+        history.attrs["warnings"].append(
+            f"skipped {len(skipped):,} of {len(dated.frame):,} rows for lack of a value "
+            f"(line {listing(skipped, 5)})"
+        )
+    history.attrs["warnings"] += hazards(history)
+    raw = float(frame["raw"].iloc[-1])
+    history.attrs |= {
+        "adjusted": bool((frame["raw"] != frame["value"]).any()),
+        "last_date": f"{history.index[-1]:%Y-%m-%d}",
+        "last_raw_close": raw if raw > 0 else None,
+    }
+    return history
+
+
+def announce(series: pd.Series) -> pd.Series:
+    for remark in series.attrs["warnings"]:
+        warnings.warn(f"{series.attrs['source']}: {remark}", DataWarning, stacklevel=3)
+    return series
+
+
+def _series(dated: Dated, frame: pd.DataFrame) -> pd.Series:
+    series = one_per_day(dated, frame)["value"].rename("close")
+    # Plain values only: pandas copies attrs at every step, and stores them as JSON.
+    series.attrs = {
+        "source": dated.table.name,
+        "symbol": dated.symbol or None,
+        "column": dated.heading,
+        "skipped_rows": len(dated.frame) - len(frame),
+        "warnings": list(dated.remarks),
+        "fetched": None,
+        "stale": False,
+    }
+    return series

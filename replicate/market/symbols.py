@@ -1,0 +1,49 @@
+"""Option symbols: the OCC's, Cboe's older ones and Barchart's."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+# SPXW220610C00800000, perhaps padded with spaces, or with a vendor's prefix or suffix.
+_OCC = re.compile(r"(?<![A-Z\d])([A-Z][A-Z\d.]{0,5}?) *(\d{6})([CP])(\d{8})(?!\d)")
+# 11 Jan 1075.00 (SPXW1128A1075-E): year, day, then A-L for a call's month and M-X for a put's.
+_CBOE = re.compile(r"(?:([\d.]+) )?\(?([A-Z]{1,6}\d?)(\d\d)(\d\d)([A-X])(\d[\d.]*)(?:-\w+)?\)?$")
+# $SPX|20210621|1200.00WC
+_BARCHART = re.compile(r"\$?([A-Z][A-Z\d.]*)\|20(\d{6})\|([\d,]+(?:\.\d+)?)(W?)([CP])")
+_WEEKLY_ROOTS = {"SPX": "SPXW", "NDX": "NDXP", "RUT": "RUTW", "IUXX": "NDXP", "VIX": "VIXW"}
+_KINDS = {"C": "call", "P": "put"}
+_LONGEST = 64
+
+Parts = tuple[str, str, str, float]  # root, YYMMDD, kind, strike
+_NOTHING = ("", "", "", np.nan)
+
+
+def parse_symbols(cells: Sequence[object]) -> pd.DataFrame:
+    """Root, expiry, kind and strike for each cell; '' and NaN where it is not an option symbol."""
+    roots, days, kinds, strikes = zip(*(parse_symbol(c) or _NOTHING for c in cells), strict=True)
+    codes, distinct = pd.factorize(np.array(days, dtype=object))
+    expiries = pd.to_datetime(["20" + day for day in distinct], format="%Y%m%d", errors="coerce")
+    parts = {"root": roots, "expiry": expiries[codes], "kind": kinds, "strike": strikes}
+    return pd.DataFrame(parts)
+
+
+def parse_symbol(cell: object) -> Parts | None:
+    if not isinstance(cell, str) or len(text := cell.strip().upper()) > _LONGEST:
+        return None
+    if found := _OCC.search(text):
+        return found[1], found[2], _KINDS[found[3]], int(found[4]) / 1000
+    if found := _BARCHART.fullmatch(text):
+        root = weekly_root(found[1]) if found[4] else found[1]
+        return root, found[2], _KINDS[found[5]], float(found[3].replace(",", ""))
+    if (found := _CBOE.search(text)) and (strike := found[1] or found[6]).count(".") < 2:
+        is_put, month = divmod(ord(found[5]) - ord("A"), 12)
+        day = f"{found[3]}{month + 1:02d}{found[4]}"
+        return found[2], day, "put" if is_put else "call", float(strike.rstrip(".") or "nan")
+    return None
+
+
+def weekly_root(root: str) -> str:
+    """The root under which an index's weekly options trade."""
+    return _WEEKLY_ROOTS.get(root, root)

@@ -1,0 +1,1 @@
+"""Volatility smiles: the market's, and the one that replication gives."""

@@ -1,0 +1,194 @@
+"""The market's side of a smile: one expiry's usable quotes, as volatilities."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from pdesolvers import checks, implied_vol
+from pdesolvers.arrays import Array
+from pdesolvers.errors import DataWarning, InputError
+from replicate.market import Chain
+from replicate.market.exchanges import is_american
+from replicate.market.moments import Moment
+from replicate.smile import expiries
+from replicate.smile.expiries import Expiry, live_expiries
+from replicate.smile.forward import fit_forward, fit_rate, pair_up
+
+__all__ = ["MarketSmile", "live_expiries", "market_smile"]
+
+_RATE_MATTERS = 14 / 365
+
+
+@dataclass(frozen=True, eq=False)
+class MarketSmile:
+    """Implied volatilities of one expiry and root. Rates and volatilities are yearly decimals.
+
+    Attributes:
+        expiry: The date as listed.
+        years: From the quote time to settlement, over 365 days.
+        quote_time: When the quotes were taken; the latest trade if `quote_time_inferred`.
+        quote_date: The last close that the quotes could know. Later history must not be used.
+        trading_days: The closes from the quote time to settlement; at least one.
+        spot: As stated, or else the forward discounted, and then `spot_inferred` is true.
+        rate_source: 'given', 'parity', 'parity of another expiry' or 'assumed' (zero).
+        forward_source: 'parity', or 'spot' where no strike is quoted on both sides.
+        dividend_yield: The one that links spot, rate and forward. It absorbs any lag between
+            spot and quotes, so it can be huge for an expiry hours away.
+        table: A row per usable out-of-the-money quote, by strike: strike, kind, bid, ask, mid,
+            bid_vol, ask_vol, market_vol and delta (Black-Scholes, negative for puts).
+        dropped: How many of the other contracts went for each reason.
+    """
+
+    expiry: pd.Timestamp
+    root: str
+    years: float
+    quote_time: pd.Timestamp
+    quote_time_inferred: bool
+    quote_date: pd.Timestamp
+    trading_days: int
+    spot: float
+    spot_inferred: bool
+    forward: float
+    forward_source: str
+    discount: float
+    rate: float
+    rate_source: str
+    dividend_yield: float
+    american: bool
+    table: pd.DataFrame
+    dropped: dict[str, int]
+
+
+def market_smile(
+    chain: Chain,
+    expiry: Moment | None = None,
+    *,
+    rate: float | None = None,
+    dividend_yield: float | None = None,
+    root: str | None = None,
+    american: bool | None = None,
+) -> MarketSmile:
+    """The market's smile at one expiry, which may be left out if only one is alive.
+
+    The forward comes from put-call parity, and so does the rate unless it is given.
+    `dividend_yield` serves only to infer a forward or a spot that the chain does not give.
+    `american` defaults to the root's exercise style.
+
+    >>> from io import StringIO
+    >>> from replicate.market import read_chain
+    >>> text = "kind,strike,bid,ask\\nput,95,1.8,1.9\\nput,100,3.7,3.8\\ncall,100,4.2,4.3\\n"
+    >>> chain = read_chain(StringIO(text), 100, quote_time="2024-03-01", expiry="2024-05-31")
+    >>> smile = market_smile(chain, rate=0.02)
+    >>> round(smile.forward, 2), smile.table["market_vol"].round(3).tolist(), smile.dropped
+    (100.5, [0.207, 0.201], {'in the money': 1})
+    """
+    if dividend_yield is not None:
+        dividend_yield = checks.rate("dividend_yield", dividend_yield)
+    series = expiries.choose(chain, expiry, root)
+    years = series.years
+    american = is_american(series.root, chain.exchange) if american is None else bool(american)
+    quotes, dropped = _two_sided(expiries.contracts(chain, series))
+    _require_quotes(chain, series, quotes, dropped)
+
+    rate, rate_source = _rate(chain, series, rate, american)
+    discount = math.exp(-rate * years)
+    carry = math.exp((rate - (dividend_yield or 0.0)) * years)
+    pairs = pair_up(quotes)
+    if len(pairs.strike):
+        forward = fit_forward(pairs, discount)
+    elif chain.spot is not None:
+        forward = chain.spot * carry
+    else:
+        raise InputError(
+            f"{chain.source}: no strike has both a call and a put quoted, so parity gives no "
+            "forward; read calls and puts together, or pass spot="
+        )
+    if not forward > 0:
+        raise InputError(f"{chain.source}: parity gives a forward of {forward:g}; check the quotes")
+    spot = chain.spot or forward / carry
+
+    outside = np.where(
+        quotes["kind"] == "call", quotes["strike"] >= forward, quotes["strike"] < forward
+    )
+    dropped["in the money"] = int((~outside).sum())
+    table = quotes.loc[outside, ["strike", "kind", "bid", "ask"]].sort_values("strike")
+    table["mid"] = (table["bid"] + table["ask"]) / 2
+    prices = table[["bid", "ask", "mid"]].to_numpy().T
+    vols = implied_vol(
+        prices / discount, table["kind"], strike=table["strike"], expiry=years, spot=forward, rate=0
+    )
+    table["bid_vol"], table["ask_vol"], table["market_vol"] = vols
+    dropped["out of bounds"] = int(table["market_vol"].isna().sum())
+    table = table.dropna(subset="market_vol", ignore_index=True)
+    _require_quotes(chain, series, table, dropped)
+    table["delta"] = discount * forward / spot * _forward_delta(table, forward, years)
+
+    return MarketSmile(
+        expiry=series.expiry,
+        root=series.root,
+        years=years,
+        quote_time=chain.quote_time or chain.latest_trade,
+        quote_time_inferred=chain.quote_time is None,
+        quote_date=expiries.quote_date(chain),
+        trading_days=expiries.trading_days(chain, series),
+        spot=spot,
+        spot_inferred=chain.spot is None,
+        forward=forward,
+        forward_source="parity" if len(pairs.strike) else "spot",
+        discount=discount,
+        rate=rate,
+        rate_source=rate_source,
+        dividend_yield=rate - math.log(forward / spot) / years,
+        american=american,
+        table=table,
+        dropped={reason: count for reason, count in dropped.items() if count},
+    )
+
+
+def _two_sided(quotes: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
+    bid, ask = quotes["bid"].to_numpy(), quotes["ask"].to_numpy()
+    faults = {"zero bid": ~(bid > 0), "no ask": ~(ask > 0), "crossed": bid > ask}
+    reasons = np.select(list(faults.values()), list(faults), "")
+    return quotes[reasons == ""], {reason: int((reasons == reason).sum()) for reason in faults}
+
+
+def _require_quotes(
+    chain: Chain, series: Expiry, usable: pd.DataFrame, dropped: dict[str, int]
+) -> None:
+    if usable.empty:
+        counts = ", ".join(f"{count:,} {reason}" for reason, count in dropped.items() if count)
+        raise InputError(
+            f"{chain.source}: all {sum(dropped.values()):,} quotes for {series.expiry:%Y-%m-%d} "
+            f"are unusable ({counts}); use quotes taken in trading hours, or another expiry="
+        )
+
+
+def _rate(chain: Chain, series: Expiry, given: float | None, american: bool) -> tuple[float, str]:
+    """The caller's rate, else that of the nearest expiry whose quotes determine one, else zero."""
+    if given is not None:
+        return checks.rate("rate", given), "given"
+    # Early exercise flattens the slope of parity, so American quotes say little about the rate.
+    others = [] if american else live_expiries(chain)
+    for other in sorted(others, key=lambda s: (s != series, abs(s.years - series.years))):
+        rate = fit_rate(pair_up(_two_sided(expiries.contracts(chain, other))[0]), other.years)
+        if rate is not None:
+            return rate, "parity" if other == series else "parity of another expiry"
+    if series.years > _RATE_MATTERS:
+        warnings.warn(
+            f"{chain.source}: the quotes do not determine the interest rate, so zero is assumed; "
+            "pass rate=",
+            DataWarning,
+            stacklevel=3,
+        )
+    return 0.0, "assumed"
+
+
+def _forward_delta(table: pd.DataFrame, forward: float, years: float) -> Array:
+    deviation = table["market_vol"].to_numpy() * math.sqrt(years)
+    d1 = np.log(forward / table["strike"].to_numpy()) / deviation + deviation / 2
+    sign = np.where(table["kind"] == "call", 1.0, -1.0)
+    return np.asarray(sign * ndtr(sign * d1))
