@@ -14,10 +14,10 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 
 from pdesolvers.errors import InputError
-from replicate.market import columns
+from replicate.market import columns, replies
 from replicate.market.decoding import decode, read_bytes
 
-Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series"
+Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | Sheet"
 Row = Sequence[Any]
 
 HEAD_ROWS = 60
@@ -36,8 +36,10 @@ class Sheet:
 
 
 def read_sheet(source: Source) -> Sheet:
+    if isinstance(source, Sheet):
+        return source
     if isinstance(source, pd.DataFrame | pd.Series):
-        return _from_pandas(source, f"the {type(source).__name__}")
+        return from_pandas(source, f"the {type(source).__name__}")
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
     elif hasattr(source, "read"):
@@ -50,10 +52,11 @@ def read_sheet(source: Source) -> Sheet:
     if data.startswith(b"PAR1"):
         return _from_parquet(data, name)
     if data.startswith(b"PK\x03\x04"):
-        sheet = _from_workbook(data, name)
-    else:
-        sheet = _from_text(decode(data, name, _known_words), name)
-    return _split_again(sheet)
+        return _split_again(_from_workbook(data, name))
+    text = decode(data, name, _known_words)
+    if re.match(r'\s*\{\s*"', text):
+        return from_pandas(replies.saved_table(text, name), name)
+    return _split_again(_from_text(text, name))
 
 
 def is_blank(cell: object) -> bool:
@@ -105,7 +108,7 @@ def _split_again(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _from_pandas(data: pd.DataFrame | pd.Series, name: str) -> Sheet:
+def from_pandas(data: pd.DataFrame | pd.Series, name: str) -> Sheet:
     """The rows that `to_csv` would write, with the cells' types kept."""
     if isinstance(data, pd.Series):
         data = data.to_frame("value" if data.name is None else str(data.name))
@@ -135,7 +138,7 @@ def _from_parquet(data: bytes, name: str) -> Sheet:
     try:
         file = pq.ParquetFile(io.BytesIO(data))
         _check_cells(file.metadata.num_rows * file.metadata.num_columns, name)
-        return _from_pandas(file.read().to_pandas(), name)
+        return from_pandas(file.read().to_pandas(), name)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is a truncated or damaged Parquet file; save it again") from error
 
