@@ -1,5 +1,8 @@
 """Option prices under a model: the yardsticks against which replication is judged."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from pdesolvers.analytic.vanilla import Greeks, black_scholes
 from pdesolvers.contracts import (
     American,
@@ -19,6 +22,17 @@ from pdesolvers.models import BlackScholes, Heston, Merton, MultiBlackScholes, V
 from pdesolvers.montecarlo.paths import simulate
 from pdesolvers.pricing import methods, price
 
+if TYPE_CHECKING:
+    from pdesolvers.montecarlo.engine import MonteCarlo
+    from pdesolvers.spectral import ChebyshevCollocation, Spectral
+
+# These load SciPy or numba, so they are imported on first use.
+_LAZY = {
+    "ChebyshevCollocation": "spectral",
+    "MonteCarlo": "montecarlo.engine",
+    "Spectral": "spectral",
+}
+
 __all__ = [
     "American",
     "Asian",
@@ -27,6 +41,7 @@ __all__ = [
     "BestOf",
     "BlackScholes",
     "Boundary",
+    "ChebyshevCollocation",
     "Compound",
     "DataWarning",
     "Digital",
@@ -37,10 +52,12 @@ __all__ = [
     "InputError",
     "Lookback",
     "Merton",
+    "MonteCarlo",
     "MultiBlackScholes",
     "PricingError",
     "Result",
     "SolverError",
+    "Spectral",
     "Surface",
     "VarianceGamma",
     "black_scholes",
@@ -51,3 +68,15 @@ __all__ = [
     "simulate",
     "strike_from_delta",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'pdesolvers' has no attribute {name!r}")
+        return getattr(import_module(f"pdesolvers.{_LAZY[name]}"), name)

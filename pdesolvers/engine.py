@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import Option
+from pdesolvers.errors import InputError, SolverError
 from pdesolvers.models import Model
 
 
@@ -56,3 +57,22 @@ class Engine(Protocol):
 
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
         """Price to within the absolute `tolerance`, or raise `SolverError`."""
+
+
+def within(result: Result, tolerance: float | None, remedy: str = "loosen the tolerance") -> Result:
+    """`result`, provided that it is a number whose error meets the tolerance."""
+    if not math.isfinite(result.price + result.error):
+        raise SolverError(f"method {result.method!r} broke down on these inputs; try another")
+    if tolerance is not None and result.error > tolerance:
+        raise SolverError(
+            f"method {result.method!r} reached an error of {result.error:.2g}, "
+            f"not tolerance={tolerance:.2g}; {remedy}"
+        )
+    return result
+
+
+def unsupported(engine: Engine, option: Option, model: Model) -> InputError:
+    return InputError(
+        f"{type(engine).__name__} does not price this {type(option).__name__} option under "
+        f"{type(model).__name__}; methods(option, model) names the methods that do"
+    )

@@ -11,6 +11,8 @@ from pdesolvers.models import Model, MultiBlackScholes
 # In order of preference. A module is imported when its method is first considered.
 _ENGINES = {
     "analytic": ("pdesolvers.analytic.engine", "Analytic"),
+    "spectral": ("pdesolvers.spectral.engine", "Spectral"),
+    "mc": ("pdesolvers.montecarlo.engine", "MonteCarlo"),
 }
 
 

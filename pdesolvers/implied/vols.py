@@ -7,6 +7,8 @@ from pdesolvers import broadcast, checks
 from pdesolvers.arrays import Array
 from pdesolvers.implied import inversion
 
+COMPILE_FROM = 50_000  # quotes; fewer are done before numba could be imported
+
 
 def implied_vol(
     price: ArrayLike,
@@ -90,8 +92,11 @@ def _discount(amount: Array, rate: Array, expiry: Array) -> Array:
 
 
 def _solve(quotes: list[Array]) -> Array:
-    vols: Array = inversion.solve(*quotes)
-    return vols
+    if len(quotes[0]) < COMPILE_FROM:
+        return np.asarray(inversion.solve(*quotes))
+    from pdesolvers.implied import kernel
+
+    return kernel.solve(*quotes)
 
 
 def _reason(price: float, sign: float, spot: float, strike: float, expiry: float) -> str:

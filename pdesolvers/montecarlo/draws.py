@@ -3,6 +3,9 @@
 import numpy as np
 
 from pdesolvers.arrays import Array
+from pdesolvers.normal import quantile
+
+LEADING_WAVES = 8
 
 
 def generator(seed: int | None) -> np.random.Generator:
@@ -27,3 +30,49 @@ class Draws:
 
     def gamma(self, shape: float, steps: int) -> Array:
         return self.rng.standard_gamma(shape, (self.n_paths, steps))
+
+
+class AntitheticDraws(Draws):
+    """The second half of the paths mirrors the Brownian noise of the first."""
+
+    def normal(self, steps: int) -> Array:
+        half = self.rng.standard_normal((self.n_paths // 2, steps))
+        return np.concatenate([half, -half])
+
+
+class SobolDraws(Draws):
+    """Columns of quasi-random `points` go where they matter most; the rest is pseudo-random."""
+
+    def __init__(self, rng: np.random.Generator, points: Array) -> None:
+        super().__init__(rng, len(points))
+        self._unused = points
+
+    def uniform(self, steps: int) -> Array:
+        return self._take(1) if steps == 1 and self._unused.size else super().uniform(steps)
+
+    def normal(self, steps: int) -> Array:
+        """Built from cosine waves: the first fixes the path's end, the next its broad shape."""
+        from scipy.fft import idct
+
+        leading = quantile(self._take(min(steps, LEADING_WAVES)))
+        waves = np.hstack([leading, super().normal(steps - leading.shape[1])])
+        return np.asarray(idct(waves, norm="ortho", overwrite_x=True))
+
+    def poisson(self, mean: float, steps: int) -> Array:
+        from scipy.special import pdtr
+
+        if steps > 1:
+            return super().poisson(mean, steps)
+        cumulative = pdtr(np.arange(mean + 10 * mean**0.5 + 30), mean)
+        return np.searchsorted(cumulative, self.uniform(1)).astype(float)
+
+    def gamma(self, shape: float, steps: int) -> Array:
+        from scipy.special import gammaincinv
+
+        if steps > 1 or shape == 0:
+            return super().gamma(shape, steps)
+        return np.asarray(gammaincinv(shape, self.uniform(1)))
+
+    def _take(self, columns: int) -> Array:
+        taken, self._unused = self._unused[:, :columns], self._unused[:, columns:]
+        return taken

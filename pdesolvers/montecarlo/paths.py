@@ -114,7 +114,7 @@ def substeps(model: Model, dt: float) -> int:
     """How many steps of the scheme make one of `dt` years, so that coarse dates add no bias."""
     if not isinstance(model, Heston):
         return 1
-    pace = max(16.0, 4 * abs(model.kappa + model.vol_risk_price), 8 * model.xi)
+    pace = max(16.0, 8 * abs(model.kappa + model.vol_risk_price), 8 * model.xi)
     if dt * pace > MAX_STEPS:
         raise InputError(
             f"kappa={model.kappa:g} and xi={model.xi:g} move the variance too fast to simulate; "

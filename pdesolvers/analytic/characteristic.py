@@ -1,0 +1,42 @@
+"""log E[(S / F)^p] at p = 1/2 + iu, where S is the price at expiry and F is its forward."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expm1, log1p  # NumPy's lose precision at small complex arguments
+
+from pdesolvers.models import Heston, Merton, VarianceGamma
+
+Complex = NDArray[np.complex128]
+TransformModel = Heston | Merton | VarianceGamma
+
+
+def exponent(model: TransformModel, expiry: float, u: Complex) -> Complex:
+    """`u` must run in order along a contour that starts at zero."""
+    if isinstance(model, Heston):
+        return _heston(model, expiry, u)
+    p = 0.5 + 1j * u
+    if isinstance(model, Merton):
+        jump = expm1(p * model.jump_mean + (p * model.jump_vol) ** 2 / 2) - p * model.mean_jump
+        yearly = model.jump_intensity * jump - model.vol**2 / 2 * (u * u + 0.25)
+    else:
+        brownian = model.theta * p + (model.vol * p) ** 2 / 2
+        yearly = p * model.compensator - log1p(-model.nu * brownian) / model.nu
+    return np.asarray(expiry * yearly)
+
+
+def _heston(model: Heston, expiry: float, u: Complex) -> Complex:
+    """The Riccati solution, arranged not to cancel as xi nears 0 or rho nears ±1."""
+    xi, rho = max(model.xi, 1e-30), model.rho
+    square = u * u + 0.25
+    pull = model.kappa + model.vol_risk_price - rho * xi / 2
+    beta = pull - 1j * rho * xi * u
+    root = np.sqrt(
+        pull**2 + xi**2 / 4 - 2j * pull * rho * xi * u + (1 - rho) * (1 + rho) * (xi * u) ** 2
+    )
+    limit = -square / (beta + root) if pull > 0 else (beta - root) / xi**2
+    span = -expm1(-root * expiry) / root
+    w = xi**2 * limit * span / 2
+    logarithm = log1p(w)
+    logarithm.imag = np.unwrap(logarithm.imag)
+    from_inflow = model.kappa * model.theta * limit * (expiry - span * logarithm / w)
+    return np.asarray(from_inflow - model.v0 * square * span / (2 * (1 + w)))

@@ -1,0 +1,127 @@
+"""The Monte Carlo engine: what it prices, and how many paths it takes."""
+
+import math
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+from scipy.special import stdtrit
+
+from pdesolvers import checks
+from pdesolvers.contracts import (
+    American,
+    Asian,
+    Barrier,
+    Basket,
+    BestOf,
+    Compound,
+    Digital,
+    European,
+    Lookback,
+    Option,
+)
+from pdesolvers.engine import Result, unsupported, within
+from pdesolvers.errors import InputError, SolverError
+from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
+from pdesolvers.montecarlo import american, claims
+from pdesolvers.montecarlo.draws import generator
+from pdesolvers.montecarlo.estimate import Claim, Estimate, Sampling, estimate
+from pdesolvers.montecarlo.paths import substeps
+
+DEFAULT_PATHS = 2**16
+FIRST_PATHS = 2**14
+MAX_PATHS = 2**32
+MAX_STEPS = 10_000
+MAX_DRAWS = 2**29  # that a tolerance may call for unasked
+EXERCISE_DATES = 64
+MAX_EXERCISE_DATES = 1024
+ERRORS_PER_TOLERANCE = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonteCarlo:
+    """Prices from simulated paths. The result's `error` is one standard error.
+
+    Without `n_paths`, paths are added until three standard errors fit in the tolerance.
+    `sampling` is "sobol", "antithetic" or "plain". `steps` counts the equally spaced dates on
+    which a barrier or an extreme is watched, or exercise is considered. With `bridge=False`
+    barriers and lookbacks are watched on those dates alone, and not between them.
+
+    >>> engine = MonteCarlo(n_paths=100_000, sampling="antithetic", seed=1)
+    >>> result = engine.price(European("put", 60, 1.5), BlackScholes(spot=50, rate=0.1, vol=0.2))
+    >>> abs(result.price - 5.817974) < 4 * result.error < 0.05
+    True
+    """
+
+    n_paths: int | None = None
+    steps: int | None = None
+    sampling: Sampling = "sobol"
+    control_variate: bool = True
+    bridge: bool = True
+    seed: int | None = 0
+
+    def __post_init__(self) -> None:
+        if self.n_paths is not None:
+            checks.count("n_paths", self.n_paths, low=100, high=MAX_PATHS)
+        if self.steps is not None:
+            checks.count("steps", self.steps, high=MAX_STEPS)
+        elif not self.bridge:
+            raise InputError("bridge=False needs steps, the number of monitoring dates")
+        checks.choice("sampling", self.sampling, get_args(Sampling))
+        checks.seed(self.seed)
+
+    def supports(self, option: Option, model: Model) -> bool:
+        if isinstance(model, MultiBlackScholes):
+            fits = isinstance(option, Basket) and len(option.weights) == len(model.spots)
+            return fits or isinstance(option, BestOf)
+        if isinstance(option, Barrier | Lookback):
+            return isinstance(model, BlackScholes) or not self.bridge
+        if isinstance(option, Compound):
+            return isinstance(model, BlackScholes)
+        return isinstance(option, European | Digital | Asian | American)
+
+    def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
+        if not self.supports(option, model):
+            raise unsupported(self, option, model)
+        mean, error, observations = self._converge(option, model, tolerance)
+        floor = 0.0
+        if isinstance(option, American) and not isinstance(model, MultiBlackScholes):
+            floor = float(option.payoff(model.spot))
+        half_width = float(stdtrit(observations - 1, 0.975)) * error
+        price = max(mean, floor)
+        interval = max(price - half_width, floor), price + half_width
+        return within(Result(price, error, "mc", interval=interval), tolerance)
+
+    def _converge(self, option: Option, model: Model, tolerance: float | None) -> Estimate:
+        rng = generator(self.seed)
+        n_paths = self.n_paths or (DEFAULT_PATHS if tolerance is None else FIRST_PATHS)
+        target = math.inf if tolerance is None else tolerance / ERRORS_PER_TOLERANCE
+        while True:
+            claim = self._claim(option, model, n_paths, rng)
+            found = estimate(claim, n_paths, self.sampling, self.control_variate, rng)
+            if not found.error > target:
+                return found
+            shortfall = found.error / target
+            # At best the error of Sobol points falls as 1 / n_paths; otherwise as its root.
+            fewest = n_paths * shortfall ** (1 if self.sampling == "sobol" else 2)
+            n_paths *= 2 ** min(math.ceil(2 * math.log2(shortfall)), 3)
+            too_many = max(fewest, n_paths) * claim.steps * claim.factors > MAX_DRAWS
+            if self.n_paths is not None or claim.bias > target or too_many:
+                cure = "steps" if claim.bias > target else "n_paths"
+                raise SolverError(
+                    f"Monte Carlo reached a standard error of {found.error:.2g}, and "
+                    f"tolerance={tolerance:g} needs {target:.2g}; loosen it, use another method, "
+                    f"or give MonteCarlo more {cure}"
+                )
+
+    def _claim(self, option: Option, model: Model, n_paths: int, rng: np.random.Generator) -> Claim:
+        if isinstance(option, American) and not isinstance(model, MultiBlackScholes):
+            dates = checks.count("steps", self.steps or EXERCISE_DATES, 4, MAX_EXERCISE_DATES)
+            return american.claim(option, model, dates + dates % 2, n_paths, rng)
+        dates = option.fixings if isinstance(option, Asian) else self.steps or 1
+        refinement = 1
+        if isinstance(model, Heston):
+            # The scheme's bias falls as the square of the step; keep it below the noise.
+            steps = max(2 * substeps(model, option.expiry), 32)
+            refinement = math.ceil(steps * max(n_paths / DEFAULT_PATHS, 1.0) ** 0.25 / dates)
+        return claims.claim(option, model, dates, refinement, self.bridge)

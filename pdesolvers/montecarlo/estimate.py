@@ -1,0 +1,128 @@
+"""The mean of a claim's payoffs and its standard error, in batches of bounded size."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pdesolvers import normal
+from pdesolvers.arrays import Array
+from pdesolvers.montecarlo.draws import LEADING_WAVES, AntitheticDraws, Draws, SobolDraws
+
+Sampling = Literal["plain", "antithetic", "sobol"]
+
+BATCH_VALUES = 2**17
+SCRAMBLES = 32  # independent copies of the Sobol points, whose scatter gives the error
+MAX_SOBOL_COLUMNS = 64
+PILOT_PATHS = 2048
+LEAST_HITS = 30  # a control that is zero on all but fewer pilot paths cannot be regressed on
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """What to average.
+
+    `sample` gives a row of discounted payoffs, then a row for each control, whose true `means`
+    are known. The first control is the price on which the option is written.
+    """
+
+    sample: Callable[[Draws], Array]
+    means: tuple[float, ...]
+    steps: int
+    factors: int  # sources of noise in each step
+    tail_slope: float | None  # of the payoff in the first control, far up; None if it has none
+    stake: float = 0.0  # a payoff that rare paths may reach without the price moving far
+    bias: float = 0.0  # an allowance for what more paths would not mend
+
+
+class Estimate(NamedTuple):
+    mean: float
+    error: float
+    observations: int
+
+
+def estimate(
+    claim: Claim, n_paths: int, sampling: Sampling, controlled: bool, rng: np.random.Generator
+) -> Estimate:
+    # Coefficients fitted on paths of their own leave the estimate unbiased.
+    pilot = np.hstack(list(_batches(claim, PILOT_PATHS, "plain", rng)))
+    slopes = np.zeros(len(claim.means))
+    if controlled:
+        paired = sampling == "antithetic"
+        slopes = _regress(
+            np.hstack(list(_batches(claim, PILOT_PATHS, sampling, rng))) if paired else pilot
+        )
+    weights = np.concatenate([[1.0], -slopes])
+
+    count, mean, scatter = 0, 0.0, 0.0
+    for batch in _batches(claim, n_paths, sampling, rng):
+        values = weights @ batch
+        shift = float(values.mean()) - mean
+        scatter += len(values) * (float(values.var()) + shift**2 * count / (count + len(values)))
+        count += len(values)
+        mean += shift * len(values) / count
+    standard_error = math.sqrt(scatter / (count - 1) / count)
+    unseen = _unseen(claim, pilot, float(slopes[0]), n_paths)
+    error = math.hypot(standard_error, unseen, claim.bias)
+    return Estimate(mean + float(slopes @ claim.means), error, count)
+
+
+def _batches(
+    claim: Claim, n_paths: int, sampling: Sampling, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Independent observations, one to a column: paths, mirrored pairs or whole scrambles."""
+    size = 2 ** max(int(math.log2(BATCH_VALUES / (claim.steps * claim.factors))), 3)
+    if sampling == "sobol":
+        points = 2 ** math.ceil(math.log2(n_paths / SCRAMBLES))
+        for _ in range(SCRAMBLES):
+            yield _scramble_mean(claim, points, min(size, points), rng)
+        return
+    for first in range(0, n_paths, size):
+        paths = min(size, n_paths - first)
+        if sampling == "plain":
+            yield claim.sample(Draws(rng, paths))
+        else:
+            rows = claim.sample(AntitheticDraws(rng, paths + paths % 2))
+            yield rows.reshape(len(rows), 2, -1).mean(axis=1)
+
+
+def _scramble_mean(claim: Claim, points: int, size: int, rng: np.random.Generator) -> Array:
+    from scipy.stats import qmc
+
+    columns = min(claim.factors * min(claim.steps, LEADING_WAVES), MAX_SOBOL_COLUMNS)
+    sobol = qmc.Sobol(columns, bits=30, seed=rng)
+    total = np.zeros((1 + len(claim.means), 1))
+    for _ in range(points // size):
+        centred = sobol.random(size) + 2.0**-31  # never 0, whose normal quantile is infinite
+        total += claim.sample(SobolDraws(rng, centred)).sum(axis=1, keepdims=True)
+    return total / points
+
+
+def _regress(rows: Array) -> Array:
+    payoffs, controls = rows[0], rows[1:]
+    spreads = controls.std(axis=1)
+    usable = spreads > 1e-10 * np.abs(controls).max(axis=1)
+    usable &= np.count_nonzero(controls, axis=1) >= LEAST_HITS
+    centred = controls[usable] - controls[usable].mean(axis=1, keepdims=True)
+    slopes = np.zeros(len(controls))
+    slopes[usable] = np.linalg.lstsq(centred.T, payoffs - payoffs.mean(), rcond=1e-8)[0]
+    return slopes
+
+
+def _unseen(claim: Claim, pilot: Array, hedge: float, n_paths: int) -> float:
+    """What outcomes rarer than one path in `n_paths` may be worth.
+
+    A sample's scatter knows nothing of them: it is zero when no path ends in the money, and far
+    too small when a high volatility puts much of the forward's value in the far upper tail.
+    """
+    forward = claim.means[0]
+    logs = np.log(np.maximum(pilot[1], 1e-300))
+    one_path = (claim.stake or forward * min(float(logs.std()), 1.0)) / n_paths
+    spread = float(np.ptp(np.quantile(logs, normal.cdf([1.0, 2.5])))) / 1.5  # of the upper tail
+    rounding = 1e-14 * (claim.stake or forward + abs(float(pilot[0].mean())))
+    furthest = -float(normal.quantile(1 / n_paths))
+    beyond = float(normal.cdf(spread - furthest)) - 1 / n_paths
+    exposure = 1 + spread if claim.tail_slope is None else abs(claim.tail_slope - hedge)
+    return one_path + rounding + exposure * forward * beyond / 2
