@@ -1,0 +1,119 @@
+"""A basket on one grid, laid along the principal axes of the assets' covariance.
+
+Along those axes the equation is the heat equation. It has no mixed term, so a correlation near
+one, or minus one, is no harder than any other.
+"""
+
+import math
+
+import numpy as np
+
+from pdesolvers.arrays import Array
+from pdesolvers.contracts import Basket
+from pdesolvers.engine import Surface
+from pdesolvers.fd import mesh, operators, readout
+from pdesolvers.fd.refine import Solution
+from pdesolvers.fd.settings import Grid, Method
+from pdesolvers.fd.several_factors import Direction, Operator, afford_nodes, evolve
+from pdesolvers.models import MultiBlackScholes
+
+REACH = 6.0  # deviations along each axis
+SURFACE_REACH = 2.0
+SURFACE_TIMES = 11
+
+
+def solve(option: Basket, model: MultiBlackScholes, method: Method, size: int | Grid) -> Solution:
+    """Solve for the put, which is bounded; a call follows by parity."""
+    assets = len(model.spots)
+    intervals = size.intervals if isinstance(size, Grid) else (4 if assets == 3 else 6) * size
+    afford_nodes((intervals + 1) ** assets, method)
+    nodes = mesh.stretched(-REACH, REACH, intervals, [mesh.Focus(0.0, 2.0)])
+    shape = (nodes.size,) * assets
+    loadings, diffusions = _principal_axes(model, option.expiry)
+
+    factors = np.meshgrid(*[nodes] * assets, indexing="ij", sparse=True)
+    total = np.zeros(shape)
+    centres = np.array(option.weights) * np.exp(_log_medians(model, option.expiry))
+    for centre, row in zip(centres, loadings, strict=True):
+        total += centre * np.exp(sum(map(np.multiply, row, factors)))
+    level = -np.log(np.maximum(total / option.strike, 1e-300))
+    pays = mesh.smooth_indicator(level) if method.smoothing else np.heaviside(level, 0.0)
+    second = operators.second_difference(nodes)
+    directions = (Direction(rate * second, axis, shape) for axis, rate in enumerate(diffusions))
+    times, values = evolve(
+        Operator(tuple(directions)),
+        np.maximum(option.strike - total, -10 * option.strike) * pays,
+        method,
+        size,
+        pace=2,
+        expiry=option.expiry,
+    )
+
+    taylor = readout.derivatives(values[0], (nodes,) * assets, (0.0,) * assets)
+    readings = math.exp(-model.rate * option.expiry) * _in_first_spot(taylor, loadings, model)
+    if option.kind == "call":
+        forward = _forward_contract(option, model, np.array(model.spots), option.expiry)
+        delta = option.weights[0] * math.exp(-model.dividend_yields[0] * option.expiry)
+        readings += [float(forward), delta, 0.0]
+    return Solution(
+        readings, 0.0, lambda: (_surface(option, model, loadings, nodes, times, values), None)
+    )
+
+
+def _principal_axes(model: MultiBlackScholes, expiry: float) -> tuple[Array, Array]:
+    """The log prices' loadings on factors of unit deviation, and each factor's diffusion."""
+    covariance = model.correlation_matrix * np.outer(model.vols, model.vols) * expiry
+    variances, axes = np.linalg.eigh(covariance)
+    # An axis with no risk keeps a little length, from which delta and gamma are read.
+    lengths = np.maximum(variances, 1e-6 * variances[-1])
+    return axes * np.sqrt(lengths), 0.5 * np.maximum(variances, 0) / lengths / expiry
+
+
+def _log_medians(model: MultiBlackScholes, time: float) -> Array:
+    drifts = model.rate - np.array(model.dividend_yields) - 0.5 * np.square(model.vols)
+    return np.asarray(np.log(model.spots) + drifts * time)
+
+
+def _in_first_spot(taylor: Array, loadings: Array, model: MultiBlackScholes) -> Array:
+    """Price, delta and gamma, by the chain rule from the derivatives in the factors."""
+    move, unit = np.linalg.inv(loadings)[:, 0], np.eye(len(loadings), dtype=int)
+    slope = move @ [taylor[tuple(i)] for i in unit]
+    curvature = move @ [[taylor[tuple(i + j)] for i in unit] for j in unit] @ move
+    spot = model.spots[0]
+    return np.array([taylor.flat[0], slope / spot, (curvature - slope) / spot**2])
+
+
+def _forward_contract(
+    option: Basket, model: MultiBlackScholes, spots: Array, remaining: float
+) -> Array:
+    shares = np.array(option.weights) * np.exp(-np.array(model.dividend_yields) * remaining)
+    return np.asarray(spots @ shares - option.strike * math.exp(-model.rate * remaining))
+
+
+def _surface(
+    option: Basket,
+    model: MultiBlackScholes,
+    loadings: Array,
+    nodes: Array,
+    times: Array,
+    values: Array,
+) -> Surface:
+    """The solution on axes of spots; NaN at combinations that the correlation rules out."""
+    from scipy.ndimage import map_coordinates
+
+    ticks = np.linspace(-SURFACE_REACH, SURFACE_REACH, 17 if len(loadings) == 3 else 41)
+    deviations = np.linalg.norm(loadings, axis=1)
+    axes = tuple(np.array(model.spots)[:, None] * np.exp(np.outer(deviations, ticks)))
+    spots = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    shown = np.unique(np.linspace(0, times.size - 1, SURFACE_TIMES).round().astype(int))
+    slices = []
+    for time, put in zip(times[shown[:-1]], values[shown[:-1]], strict=True):
+        factors = (np.log(spots) - _log_medians(model, time)) @ np.linalg.inv(loadings).T
+        places = np.interp(factors, nodes, np.arange(nodes.size))
+        remaining = option.expiry - time
+        value = map_coordinates(put, np.moveaxis(places, -1, 0), mode="nearest")
+        value *= math.exp(-model.rate * remaining)
+        if option.kind == "call":
+            value += _forward_contract(option, model, spots, remaining)
+        slices.append(np.where(np.abs(factors).max(axis=-1) < REACH - 1, value, np.nan))
+    return Surface(times[shown], axes, np.array([*slices, option.payoff(spots)]))

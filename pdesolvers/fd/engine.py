@@ -1,0 +1,181 @@
+"""The finite-difference engine: which equation, which scheme, and how fine a grid."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import get_args
+
+from pdesolvers import checks
+from pdesolvers.contracts import American, Barrier, Basket, Digital, European, Option
+from pdesolvers.engine import Result
+from pdesolvers.errors import InputError
+from pdesolvers.fd import certain, exercise
+from pdesolvers.fd.refine import Solution, TooMuchWorkError, refine, vouch
+from pdesolvers.fd.settings import Grid, Method, Scheme, check_exercise_dates
+from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
+
+_CONTRACTS: dict[type, tuple[type, ...]] = {
+    BlackScholes: (European, American, Digital, Barrier),
+    Heston: (European, American),
+    MultiBlackScholes: (Basket,),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FiniteDifference:
+    """Solves the pricing equation on finer and finer grids, and extrapolates.
+
+    `scheme` is "explicit", "upwind", "implicit", "crank_nicolson", "bdf2" or, for several factors,
+    "adi"; by default it suits the contract. A `grid` is used as given, with no extrapolation.
+    `damping` softens the first steps and `smoothing` the payoff's kink. For American options,
+    `front_tracking` follows the exercise boundary between the nodes, and `exercise_dates` allows
+    exercise only on that many evenly spaced dates, the last of them at expiry.
+
+    >>> from pdesolvers import American, BlackScholes
+    >>> put, model = American("put", 60, 1.5), BlackScholes(spot=60, rate=0.1, vol=0.2)
+    >>> result = FiniteDifference().price(put, model, tolerance=1e-5)
+    >>> round(result.price, 4), round(float(result.boundary.spots[0]), 2)
+    (3.1909, 51.25)
+    """
+
+    scheme: Scheme | None = None
+    grid: Grid | None = None
+    damping: bool = True
+    smoothing: bool = True
+    front_tracking: bool = False
+    exercise_dates: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.scheme is not None:
+            checks.choice("scheme", self.scheme, get_args(Scheme))
+        if not isinstance(self.grid, Grid | None):
+            raise InputError(f"grid={self.grid!r} must be a Grid(intervals, steps), or None")
+        for name in ("damping", "smoothing", "front_tracking"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name}={getattr(self, name)!r} must be True or False")
+        object.__setattr__(self, "exercise_dates", check_exercise_dates(self.exercise_dates))
+        if self.front_tracking and (self.exercise_dates or self.scheme in ("explicit", "upwind")):
+            raise InputError(
+                "front_tracking=True needs exercise at any time and an implicit scheme; "
+                "leave out exercise_dates and scheme"
+            )
+
+    def supports(self, option: Option, model: Model) -> bool:
+        return self._objection(option, model) is None
+
+    def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
+        """Price to within the absolute `tolerance`, or raise `SolverError`."""
+        if objection := self._objection(option, model):
+            raise InputError(objection)
+        if tolerance is not None:
+            tolerance = checks.positive("tolerance", tolerance)
+        if isinstance(option, Barrier) and isinstance(model, BlackScholes):
+            if certain.touched(option, model.spot) and option.knocks_out:
+                return Result(0.0, 0.0, "fd", 0.0, 0.0)
+            if certain.touched(option, model.spot):
+                option = European(option.kind, option.strike, option.expiry)
+        if _deviation(option, model) < certain.LEAST_DEVIATION:
+            return certain.price(option, model, self.exercise_dates, "fd")
+        if self.grid is not None:
+            return self._on_grid(self.grid, option, model, tolerance)
+        tolerance = tolerance or self._default_tolerance(option, model)
+        solution, error = self._converge(option, model, tolerance)
+        floor = exercise.least_price(option, model, self.exercise_dates)
+        return vouch(solution.result("fd", error), tolerance, floor)
+
+    def _converge(self, option: Option, model: Model, tolerance: float) -> tuple[Solution, float]:
+        # The far boundaries and rounding leave this much, however fine the grid.
+        residue = _scale(option, model) * (1e-11 if _factors(model) == 1 else 1e-9)
+        uneven = isinstance(option, American) or not (self.smoothing and self.damping)
+        solution, error = refine(
+            self._solver(option, model),
+            max(tolerance - residue, residue),
+            order=1 if self.scheme == "upwind" else 2,
+            caution=2.0 if uneven else 1.0,
+        )
+        return solution, error + residue
+
+    def _on_grid(self, grid: Grid, option: Option, model: Model, tolerance: float | None) -> Result:
+        """One grid cannot know its own error, so it is measured against a converged price."""
+        try:
+            solution = self._solver(option, model)(grid)
+        except TooMuchWorkError as limit:
+            raise InputError(f"{grid} is too fine: {limit}; use a coarser one") from None
+        judge = FiniteDifference(exercise_dates=self.exercise_dates)
+        aim = min(judge._default_tolerance(option, model), (tolerance or math.inf) / 4)
+        converged, doubt = judge._converge(option, model, aim)
+        error = float(abs(solution.readings[0] - converged.readings[0])) + doubt
+        return vouch(solution.result("fd", error), tolerance or math.inf, -math.inf)
+
+    def _solver(self, option: Option, model: Model) -> Callable[[int | Grid], Solution]:
+        american = isinstance(option, American)
+        dates = self.exercise_dates if american else None
+        method = Method(
+            self.scheme or "adi", self.damping, self.smoothing, self.front_tracking, dates
+        )
+        if isinstance(model, BlackScholes):
+            from pdesolvers.fd import one_factor
+
+            # Crank-Nicolson would ring each time the exercise boundary crosses a node.
+            default: Scheme = "bdf2" if american and not dates else "crank_nicolson"
+            method = replace(method, scheme=self.scheme or default)
+            return partial(one_factor.solve, option, model, method)
+        from pdesolvers.fd import basket, heston
+
+        if isinstance(model, Heston):
+            return partial(heston.solve, option, model, method)
+        assert isinstance(option, Basket)
+        assert isinstance(model, MultiBlackScholes)
+        return partial(basket.solve, option, model, method)
+
+    def _default_tolerance(self, option: Option, model: Model) -> float:
+        factors = _factors(model)
+        share = {1: 1e-6 if isinstance(option, American) else 1e-7, 2: 1e-5, 3: 1e-4}[factors]
+        if self.scheme in ("explicit", "upwind", "implicit"):
+            share = 1e-5 if factors == 1 else 1e-4
+        return share * _scale(option, model)
+
+    def _objection(self, option: Option, model: Model) -> str | None:
+        """Why this engine cannot price the pair, if it cannot."""
+        if type(option) not in _CONTRACTS.get(type(model), ()):
+            return (
+                f"finite differences do not price {type(option).__name__} options under "
+                f"{type(model).__name__}; pdesolvers.methods lists the methods that do"
+            )
+        factors = _factors(model)
+        if isinstance(option, Basket) and not len(option.weights) == factors <= 3:
+            return "a basket on a grid has one weight per asset and up to three assets; use 'mc'"
+        if isinstance(model, BlackScholes):
+            if self.scheme == "adi":
+                return "scheme='adi' needs several factors; use 'crank_nicolson'"
+            if self.front_tracking and exercise.has_two_boundaries(option, model):
+                return "these negative rates give two exercise boundaries; leave out front_tracking"
+        elif self.front_tracking or (self.grid and self.grid.spot_max):
+            return "front_tracking and spot_max are for BlackScholes alone; leave them out"
+        if factors == 3 and self.scheme in ("implicit", "crank_nicolson", "bdf2"):
+            return f"scheme={self.scheme!r} is too slow for three assets; use 'adi'"
+        return None
+
+
+def _factors(model: Model) -> int:
+    if isinstance(model, MultiBlackScholes):
+        return len(model.spots)
+    return 2 if isinstance(model, Heston) else 1
+
+
+def _scale(option: Option, model: Model) -> float:
+    """The amount of money to which errors are proportional."""
+    if isinstance(option, Digital):
+        return 10 * option.cash
+    return option.strike if isinstance(model, MultiBlackScholes) else max(model.spot, option.strike)
+
+
+def _deviation(option: Option, model: Model) -> float:
+    if isinstance(model, Heston):
+        from pdesolvers.fd.heston import typical_vol
+
+        vol = typical_vol(model, option.expiry)
+    else:
+        vol = max(model.vols) if isinstance(model, MultiBlackScholes) else model.vol
+    return vol * math.sqrt(option.expiry)

@@ -1,0 +1,47 @@
+"""Compiled tridiagonal algebra along the first axis of a three-dimensional view."""
+
+import numpy as np
+from numba import njit, types
+
+from pdesolvers.arrays import Array
+
+# One signature serves every axis and every broadcast, so each kernel compiles once.
+_BANDS = types.Array(types.float64, 4, "A", readonly=True)
+_BLOCK = types.Array(types.float64, 3, "A")
+
+
+@njit(types.void(_BANDS, types.float64, _BLOCK, _BLOCK), cache=True, nogil=True)
+def accumulate(bands: Array, weight: float, values: Array, total: Array) -> None:
+    """total += weight L values"""
+    size, rows, columns = values.shape
+    for i in range(size):
+        below, above = max(i - 1, 0), min(i + 1, size - 1)
+        for j in range(rows):
+            for k in range(columns):
+                total[i, j, k] += weight * (
+                    bands[0, i, j, k] * values[below, j, k]
+                    + bands[1, i, j, k] * values[i, j, k]
+                    + bands[2, i, j, k] * values[above, j, k]
+                )
+
+
+@njit(types.void(_BANDS, types.float64, _BLOCK), cache=True, nogil=True, error_model="numpy")
+def solve(bands: Array, weight: float, values: Array) -> None:
+    """values = (1 - weight L)^-1 values, by Thomas's algorithm on all lines abreast."""
+    size, rows, columns = values.shape
+    slope = np.empty((size, rows, columns))
+    for i in range(size):
+        for j in range(rows):
+            for k in range(columns):
+                pivot, known = 1 - weight * bands[1, i, j, k], values[i, j, k]
+                if i > 0:
+                    below = weight * bands[0, i, j, k]
+                    pivot -= below * slope[i - 1, j, k]
+                    known += below * values[i - 1, j, k]
+                inverse = 1 / pivot
+                slope[i, j, k] = weight * bands[2, i, j, k] * inverse
+                values[i, j, k] = known * inverse
+    for i in range(size - 2, -1, -1):
+        for j in range(rows):
+            for k in range(columns):
+                values[i, j, k] += slope[i, j, k] * values[i + 1, j, k]

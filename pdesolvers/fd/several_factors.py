@@ -1,0 +1,172 @@
+"""Time stepping in two or three factors: alternating directions, or the whole system at once."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolvers.arrays import Array
+from pdesolvers.fd import lines, operators, schemes
+from pdesolvers.fd.refine import afford
+from pdesolvers.fd.settings import Grid, Method
+
+THETA = 1 / 3  # the least that keeps the modified Craig-Sneyd scheme stable with a mixed term
+MOST_WORK = 2e8
+MOST_NODES = 3e6
+MOST_NODES_FACTORED = 7e4
+
+Step = Callable[[Array, Array, Array, Array | float], Array]
+
+
+class Direction:
+    """A three-point operator along one axis of a grid of the given `shape`.
+
+    The last axis of `bands` runs along it; any middle axis runs over the other factor.
+    """
+
+    def __init__(self, bands: Array, axis: int, shape: tuple[int, ...]) -> None:
+        self.axis = axis
+        across = self._lines(np.empty(shape)).shape
+        self.bands = np.broadcast_to(
+            bands.reshape(3, -1, 1, shape[axis]).swapaxes(1, 3).copy(), (3, *across)
+        )
+        self.shape = shape
+
+    def accumulate(self, weight: float, values: Array, total: Array) -> Array:
+        lines.accumulate(self.bands, weight, self._lines(values), self._lines(total))
+        return total
+
+    def solve(self, weight: float, values: Array) -> None:
+        lines.solve(self.bands, weight, self._lines(values))
+
+    def stiffness(self) -> Array:
+        stiffness = np.empty(self.shape)
+        self._lines(stiffness)[:] = operators.stiffness(self.bands)
+        return stiffness
+
+    def matrix(self) -> Any:
+        from scipy import sparse
+
+        index = self._lines(np.arange(math.prod(self.shape)).reshape(self.shape))
+        columns = np.array([np.roll(index, 1, axis=0), index, np.roll(index, -1, axis=0)])
+        rows = np.broadcast_to(index, columns.shape)
+        matrix = sparse.csc_array((self.bands.ravel(), (rows.ravel(), columns.ravel())))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _lines(self, values: NDArray[Any]) -> NDArray[Any]:
+        view = values.swapaxes(0, self.axis)
+        return view[(slice(None),) + (None,) * (3 - view.ndim)]
+
+
+@dataclass(frozen=True)
+class Operator:
+    """The sum of `directions`, plus the product of the two `mixed` first differences."""
+
+    directions: tuple[Direction, ...]
+    mixed: tuple[Direction, Direction] | None = None
+
+    def accumulate(self, along: float, across: float, values: Array, total: Array) -> Array:
+        """Add the directions, times `along`, and the mixed term, times `across`, to `total`."""
+        for direction in self.directions:
+            direction.accumulate(along, values, total)
+        if self.mixed:
+            outer, inner = self.mixed
+            outer.accumulate(across, inner.accumulate(1.0, values, np.zeros_like(values)), total)
+        return total
+
+    def matrix(self) -> Any:
+        total = sum(direction.matrix() for direction in self.directions)
+        return total + self.mixed[0].matrix() @ self.mixed[1].matrix() if self.mixed else total
+
+
+def afford_nodes(nodes: int, method: Method) -> None:
+    factored = not (method.is_explicit or method.scheme == "adi")
+    afford(nodes, 1, MOST_NODES_FACTORED if factored else MOST_NODES)
+
+
+def evolve(
+    operator: Operator,
+    values: Array,
+    method: Method,
+    size: int | Grid,
+    *,
+    pace: int,
+    expiry: float,
+    floor: Callable[[float], Array] | None = None,
+) -> tuple[Array, Array]:
+    """Solve du/dt = L u from expiry; return times from today, and the values at each.
+
+    With a `floor`, a function of the years remaining, the holder may take that instead.
+    """
+    stiffness = 0.0
+    if method.is_explicit:
+        stiffness = float(np.max(sum(direction.stiffness() for direction in operator.directions)))
+    steps = schemes.step_count(method, size, pace, expiry, stiffness)
+    afford(max(values.size, 1000), steps, MOST_WORK * (2.5 if method.is_explicit else 1))
+    # Short first steps damp the payoff's kink, which splitting by direction would preserve.
+    graded = method.scheme == "adi" and method.damping
+    plan = schemes.schedule(method, expiry, steps, graded=graded)
+    step = _craig_sneyd(operator) if method.scheme == "adi" else _unsplit(operator)
+    kept = schemes.kept_steps(len(plan.weights), values.size)
+
+    history, before = [values], values
+    support: Array | float = 0.0  # the rate at which exercise holds the value up
+    for level, weights in enumerate(plan.weights, start=1):
+        values, before = step(values, before, weights, support), values
+        if floor and not method.exercise_dates:  # Ikonen and Toivanen's splitting
+            length = weights[2] + weights[3]
+            held = values - length * support
+            values = np.maximum(held, floor(plan.remaining[level]))
+            support = (values - held) / length
+        elif floor and plan.on_date[level]:
+            values = np.maximum(values, floor(plan.remaining[level]))
+        if level == kept[len(history)]:
+            history.append(values)
+    return expiry - plan.remaining[kept[::-1]], np.array(history[::-1])
+
+
+def _craig_sneyd(operator: Operator) -> Step:
+    """The modified scheme of in 't Hout and Welfert, written for the change in one step."""
+
+    def relax(change: Array, length: float) -> Array:
+        for direction in operator.directions:
+            direction.solve(THETA * length, change)
+        return change
+
+    def step(values: Array, before: Array, weights: Array, source: Array | float) -> Array:
+        length = weights[2] + weights[3]
+        change = operator.accumulate(length, length, values, np.full_like(values, length * source))
+        predicted = relax(change.copy(), length)
+        operator.accumulate((0.5 - THETA) * length, 0.5 * length, predicted, change)
+        return values + relax(change, length)
+
+    return step
+
+
+def _unsplit(operator: Operator) -> Step:
+    """The one-factor schemes, with a sparse factorisation for their implicit part."""
+
+    @cache
+    def factors(implicit: float) -> Any:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        matrix = operator.matrix()
+        system = sparse.eye_array(matrix.shape[0]) - implicit * matrix
+        return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+
+    def step(values: Array, before: Array, weights: Array, source: Array | float) -> Array:
+        now, recall, explicit, implicit = weights
+        known = now * values + recall * before + (explicit + implicit) * source
+        if explicit:
+            operator.accumulate(explicit, explicit, values, known)
+        if implicit:  # even steps differ by rounding alone, and share their factors
+            known = factors(float(f"{implicit:.9e}")).solve(known.ravel()).reshape(known.shape)
+        return np.asarray(known)
+
+    return step
