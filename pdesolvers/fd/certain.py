@@ -47,10 +47,17 @@ def _candidate_times(option: Option, model: OneAssetModel, dates: int | None) ->
         return np.array([option.expiry])
     if dates is not None:
         return np.linspace(0, option.expiry, dates + 1)[1:]
-    times = [0.0, option.expiry]
-    rate, dividend_yield = model.rate, model.dividend_yield
-    if rate * dividend_yield > 0 and rate != dividend_yield:
-        # The discounted payoff turns where interest on the strike equals the dividends.
-        balance = math.log(rate * option.strike / (dividend_yield * model.spot))
-        times.append(min(max(balance / (rate - dividend_yield), 0.0), option.expiry))
-    return np.array(times)
+    turn = turning_time(model.spot / option.strike, model.rate, model.dividend_yield, option.expiry)
+    return np.array([0.0, turn, option.expiry])
+
+
+def turning_time(
+    moneyness: float | Array,
+    rate: float | Array,
+    dividend_yield: float | Array,
+    expiry: float | Array,
+) -> Array:
+    """When interest on the strike equals the dividends, and the discounted payoff turns."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        time = np.log(np.divide(rate, dividend_yield * moneyness)) / (rate - dividend_yield)
+    return np.asarray(np.fmin(np.fmax(time, 0.0), expiry))
