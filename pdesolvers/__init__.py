@@ -23,12 +23,17 @@ from pdesolvers.montecarlo.paths import simulate
 from pdesolvers.pricing import methods, price
 
 if TYPE_CHECKING:
+    from pdesolvers.fd import FiniteDifference, Grid
+    from pdesolvers.lattice import BinomialTree
     from pdesolvers.montecarlo.engine import MonteCarlo
     from pdesolvers.spectral import ChebyshevCollocation, Spectral
 
 # These load SciPy or numba, so they are imported on first use.
 _LAZY = {
+    "BinomialTree": "lattice",
     "ChebyshevCollocation": "spectral",
+    "FiniteDifference": "fd",
+    "Grid": "fd",
     "MonteCarlo": "montecarlo.engine",
     "Spectral": "spectral",
 }
@@ -39,6 +44,7 @@ __all__ = [
     "Barrier",
     "Basket",
     "BestOf",
+    "BinomialTree",
     "BlackScholes",
     "Boundary",
     "ChebyshevCollocation",
@@ -47,7 +53,9 @@ __all__ = [
     "Digital",
     "Engine",
     "European",
+    "FiniteDifference",
     "Greeks",
+    "Grid",
     "Heston",
     "InputError",
     "Lookback",

@@ -1,9 +1,10 @@
 """One entry point for every contract, model and method."""
 
+from collections.abc import Iterable
 from importlib import import_module
 
 from pdesolvers import checks
-from pdesolvers.contracts import Basket, BestOf, Option
+from pdesolvers.contracts import Barrier, Basket, BestOf, Lookback, Option
 from pdesolvers.engine import Engine, Result
 from pdesolvers.errors import InputError
 from pdesolvers.models import Model, MultiBlackScholes
@@ -12,6 +13,8 @@ from pdesolvers.models import Model, MultiBlackScholes
 _ENGINES = {
     "analytic": ("pdesolvers.analytic.engine", "Analytic"),
     "spectral": ("pdesolvers.spectral.engine", "Spectral"),
+    "fd": ("pdesolvers.fd", "FiniteDifference"),
+    "tree": ("pdesolvers.lattice", "BinomialTree"),
     "mc": ("pdesolvers.montecarlo.engine", "MonteCarlo"),
 }
 
@@ -24,7 +27,7 @@ def price(
 ) -> Result:
     """Price `option` under `model` to within the absolute `tolerance`, or raise `SolverError`.
 
-    `method` is "analytic", "fd", "spectral", "tree", "mc" or an engine object. By default it is
+    `method` is "analytic", "spectral", "fd", "tree", "mc" or an engine object. By default it is
     the first of these that applies.
 
     >>> from pdesolvers import BlackScholes, European
@@ -35,18 +38,10 @@ def price(
     _check_pair(option, model)
     if tolerance is not None:
         tolerance = checks.positive("tolerance", tolerance)
-    if method is None:
-        candidates = map(_engine, _ENGINES)
-    elif isinstance(method, Engine) and not isinstance(method, type):
-        return _price_with(method, option, model, tolerance)
-    else:
-        return _price_with(
-            _engine(checks.choice("method", method, _ENGINES)), option, model, tolerance
-        )
-    for engine in candidates:
+    for engine in _candidates(method):
         if engine.supports(option, model):
             return engine.price(option, model, tolerance)
-    raise InputError(f"no method prices {_describe(option, model)}; choose another model")
+    raise _refusal(method, option, model)
 
 
 def methods(option: Option, model: Model) -> tuple[str, ...]:
@@ -60,12 +55,22 @@ def methods(option: Option, model: Model) -> tuple[str, ...]:
     return tuple(name for name in _ENGINES if _engine(name).supports(option, model))
 
 
-def _price_with(engine: Engine, option: Option, model: Model, tolerance: float | None) -> Result:
-    if engine.supports(option, model):
-        return engine.price(option, model, tolerance)
-    others = " or ".join(map(repr, methods(option, model)))
-    remedy = f"use method={others}" if others else "no other method does either"
-    raise InputError(f"{type(engine).__name__} does not price {_describe(option, model)}; {remedy}")
+def _candidates(method: str | Engine | None) -> Iterable[Engine]:
+    if method is None:
+        return map(_engine, _ENGINES)
+    if isinstance(method, Engine) and not isinstance(method, type):
+        return [method]
+    return [_engine(checks.choice("method", method, _ENGINES))]
+
+
+def _refusal(method: str | Engine | None, option: Option, model: Model) -> InputError:
+    pair = _describe(option, model)
+    if others := " or ".join(map(repr, methods(option, model))):
+        return InputError(f"method={method!r} does not price {pair}; use method={others}")
+    remedy = "use BlackScholes"
+    if isinstance(option, Barrier | Lookback):
+        remedy += ", or watch it on dates with method=MonteCarlo(steps=..., bridge=False)"
+    return InputError(f"no named method prices {pair}; {remedy}")
 
 
 def _engine(name: str) -> Engine:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
+from numba import njit, types
 from numba.extending import overload, register_jitable
 from numpy.polynomial import chebyshev
 
@@ -28,7 +28,9 @@ def _mills_table() -> Array:
 _TABLE = _mills_table()
 
 
-@overload(normal.mills_ratio, jit_options={"error_model": "numpy", "fastmath": {"contract"}})
+@overload(
+    normal.mills_ratio, strict=False, jit_options={"error_model": "numpy", "fastmath": {"contract"}}
+)
 def _mills_ratio(x: Real) -> Callable[[Real], Real]:
     def scalar(x: Real) -> Real:
         if not x < 1:
@@ -44,7 +46,7 @@ def _mills_ratio(x: Real) -> Callable[[Real], Real]:
     return scalar
 
 
-@overload(inversion.choose)
+@overload(inversion.choose, strict=False)
 def _choose(condition: Real, if_true: Real, if_false: Real) -> Callable[[Real, Real, Real], Real]:
     return lambda condition, if_true, if_false: if_true if condition else if_false
 
@@ -64,7 +66,10 @@ for _function in (
     register_jitable(error_model="numpy", fastmath={"contract"}, forceinline=True)(_function)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+_COLUMN = types.Array(types.float64, 1, "A", readonly=True)  # any strides: one compilation serves
+
+
+@njit(types.float64[::1](*[_COLUMN] * 5), cache=True, nogil=True, error_model="numpy")
 def solve(
     price: Array, sign: Array, spot_value: Array, strike_value: Array, expiry: Array
 ) -> Array:

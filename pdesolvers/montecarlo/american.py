@@ -1,8 +1,8 @@
 """American options by Longstaff and Schwartz's regression.
 
-Exercise rules are fitted on one set of paths and valued on others. Every cash flow is measured
-against an `anchor`, a martingale that tracks the option (Rasmussen): the European value under
-Black-Scholes, and otherwise the forward contract. All values are discounted to today.
+Exercise rules are fitted on one set of paths and valued on others. The regression has only to
+correct a Black-Scholes `guide` to the value of waiting, and every cash flow is taken net of a
+`hedge`, a martingale that removes most of its noise (Rasmussen). Values are discounted to today.
 """
 
 import itertools
@@ -15,7 +15,7 @@ from pdesolvers.analytic.engine import Analytic
 from pdesolvers.analytic.lognormal import black, present_values
 from pdesolvers.arrays import Array, BoolArray, IntArray
 from pdesolvers.contracts import American, European
-from pdesolvers.models import BlackScholes, Heston, OneAssetModel
+from pdesolvers.models import BlackScholes, Heston, Merton, OneAssetModel, VarianceGamma
 from pdesolvers.montecarlo.draws import AntitheticDraws, Draws
 from pdesolvers.montecarlo.estimate import Claim
 from pdesolvers.montecarlo.paths import growth, heston_steps, log_returns, substeps
@@ -23,9 +23,9 @@ from pdesolvers.montecarlo.paths import growth, heston_steps, log_returns, subst
 TRAINING_VALUES = 2**21
 LEAST_CANDIDATES = 100  # paths needed to fit a date's regression
 DEGREES = {1: 6, 2: 4}  # of the polynomial, by the number of state variables
-# What an imperfect rule may lose, as a share of the premium for early exercise: see the docs.
-RULE_LOSS_BLACK_SCHOLES = 0.005
-RULE_LOSS_OTHERWISE = 0.02
+# Allowances for what an imperfect rule loses, set by comparison with grid methods.
+RULE_LOSS = 0.005  # of the premium for early exercise
+GUIDE_LOSS = 0.004  # of the most that the guide and the payoff differ by along a path
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +34,15 @@ class Paths:
 
     states: Array  # stacked: the log price, and for Heston the volatility
     exercise: Array
-    anchor: Array
+    candidates: BoolArray  # where exercise beats a known floor under the value of waiting
+    guide: Array
+    hedge: Array  # its mean is zero
     asset: Array  # the value of the asset delivered at expiry, another martingale
-
-    @property
-    def candidates(self) -> BoolArray:
-        """Where exercise could be right: the anchor is a floor under the value of waiting."""
-        return self.exercise > np.maximum(self.anchor, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """For each date, the value of waiting less the anchor, as a polynomial in the scaled states."""
+    """For each date, the value of waiting less the guide, as a polynomial in the scaled states."""
 
     centres: Array
     scales: Array
@@ -55,7 +52,7 @@ class Rule:
     def stops(self, paths: Paths) -> IntArray:
         dates = np.flatnonzero(self.allowed)
         scaled = (paths.states[:, dates] - self.centres[:, dates]) / self.scales[:, dates]
-        waiting = paths.anchor[dates]
+        waiting = paths.guide[dates]
         for coefficient, term in zip(self.coefficients[:, dates], _terms(scaled), strict=True):
             waiting += coefficient * term
         stop = np.zeros(paths.exercise.shape, dtype=bool)
@@ -71,67 +68,98 @@ def claim(
     """The value of not exercising today, extrapolated from `dates` and half as many to all."""
     size = min(max(n_paths, 8192), max(TRAINING_VALUES // dates, 2048)) // 2 * 2
     training = _simulate(option, model, dates, AntitheticDraws(rng, size))
-    (fine, fine_gain), (coarse, coarse_gain) = _fit(training, 1), _fit(training, 2)
-    european = Analytic().price(European(option.kind, option.strike, option.expiry), model).price
-    anchored = isinstance(model, BlackScholes)
+    (fine, fine_value), (coarse, coarse_value) = _fit(training, 1), _fit(training, 2)
 
     def sample(draws: Draws) -> Array:
         paths = _simulate(option, model, dates, draws)
-        values = paths.exercise - paths.anchor + european if anchored else paths.exercise
-        each = np.arange(draws.n_paths)
+        values, each = paths.exercise - paths.hedge, np.arange(draws.n_paths)
         often, seldom = (fine.stops(paths), each), (coarse.stops(paths), each)
         return np.array([2 * values[often] - values[seldom], paths.asset[often]])
 
-    premium = abs(fine_gain - float((training.exercise - training.anchor)[-1].mean()))
-    loss = RULE_LOSS_BLACK_SCHOLES if anchored else RULE_LOSS_OTHERWISE
+    held = float((training.exercise - training.hedge)[-1].mean())
+    loss = RULE_LOSS * abs(fine_value - held)
+    if not isinstance(model, BlackScholes):  # there the floor rules out exercising far too soon
+        time_value = np.abs(training.guide - training.exercise) * training.candidates
+        loss += GUIDE_LOSS * float(time_value.max(axis=0).mean())
     return Claim(
         sample,
         means=(present_values(option, model)[0],),
         steps=dates * substeps(model, option.expiry / dates),
-        factors=1 if anchored else 2,
-        tail_slope=float(option.kind == "call" and not anchored),
-        bias=abs(fine_gain - coarse_gain) / 2 + loss * premium,
+        factors=1 if isinstance(model, BlackScholes) else 2,
+        tail_slope=0.0,
+        bias=abs(fine_value - coarse_value) / 2 + loss,
     )
+
+
+def least_price(option: American, model: OneAssetModel) -> float:
+    """The better of exercising today and holding to expiry."""
+    held = Analytic().price(European(option.kind, option.strike, option.expiry), model)
+    return max(held.price, float(option.payoff(model.spot)))
 
 
 def _simulate(option: American, model: OneAssetModel, dates: int, draws: Draws) -> Paths:
     dt = option.expiry / dates
+    times = np.linspace(0, option.expiry, dates + 1)[:, None]
+    left = option.expiry - times
     if isinstance(model, Heston):
         returns, variances = heston_steps(model, dt, dates, draws)
-        states = np.array([(returns + growth(model) * dt).cumsum(axis=1).T, np.sqrt(variances).T])
+        returns += growth(model) * dt
+        variances = np.vstack([np.full(draws.n_paths, model.v0), variances.T])
+        spread, further_states = np.sqrt(_heston_variance(model, variances, left)), [variances**0.5]
     else:
-        states = np.array([log_returns(model, dt, dates, draws).cumsum(axis=1).T], order="C")
-    times = np.linspace(0, option.expiry, dates + 1)[1:, None]
-    left = option.expiry - times
-    spots = model.spot * np.exp(states[0])
+        returns = log_returns(model, dt, dates, draws)
+        spread, further_states = np.sqrt(_yearly_variance(model) * left), []
+    logs = np.vstack([np.zeros(draws.n_paths), returns.cumsum(axis=1).T])
+    spots = model.spot * np.exp(logs)
     discount = np.exp(-model.rate * times)
-    asset = spots * (discount * np.exp(-model.dividend_yield * left))
-    strike = option.strike * math.exp(-model.rate * option.expiry)
+    asset = np.maximum(spots * (discount * np.exp(-model.dividend_yield * left)), 1e-300)
+    strike = present_values(option, model)[1]
+    guide, cash_delta, *_ = black(option.sign, asset, strike, spread)
     if isinstance(model, BlackScholes):
-        anchor = black(option.sign, asset, strike, model.vol * np.sqrt(left)).price
+        floor, hedge = guide, guide[1:] - guide[0]
     else:
-        anchor = option.sign * (asset - strike)
-    return Paths(states, discount * option.payoff(spots), anchor, asset)
+        floor = option.sign * (asset - strike)
+        hedge = np.cumsum(cash_delta[:-1] / asset[:-1] * np.diff(asset, axis=0), axis=0)
+    exercise = discount * option.payoff(spots)
+    candidates = exercise > np.maximum(floor, 0.0) * (1 + 1e-12)
+    states = np.array([logs, *further_states])
+    return Paths(states[:, 1:], exercise[1:], candidates[1:], guide[1:], hedge, asset[1:])
+
+
+def _heston_variance(model: Heston, now: Array, left: Array) -> Array:
+    """The expected variance of the log price over the years `left`."""
+    reversion = model.kappa + model.vol_risk_price
+    reversion = reversion if abs(reversion) > 1e-4 else 1e-4
+    span = -np.expm1(-reversion * left) / reversion
+    return np.maximum(now * span + model.kappa * model.theta * (left - span) / reversion, 0.0)
+
+
+def _yearly_variance(model: BlackScholes | Merton | VarianceGamma) -> float:
+    if isinstance(model, Merton):
+        return model.vol**2 + model.jump_intensity * (model.jump_mean**2 + model.jump_vol**2)
+    return model.vol**2 + (model.nu * model.theta**2 if isinstance(model, VarianceGamma) else 0.0)
 
 
 def _fit(paths: Paths, every: int) -> tuple[Rule, float]:
-    """The rule for exercise on `every`-th date, and its mean cash flow over the anchor."""
+    """The rule for exercise on `every`-th date, and its value on these paths."""
     factors, dates, _ = paths.states.shape
     centres, scales = np.zeros((factors, dates, 1)), np.ones((factors, dates, 1))
     coefficients = np.zeros((math.comb(DEGREES[factors] + factors, factors), dates, 1))
     allowed = np.zeros(dates, dtype=bool)
-    gains, candidates = paths.exercise - paths.anchor, paths.candidates
+    gains = paths.exercise - paths.hedge
     realised = gains[-1].copy()
     for date in range(dates - 1 - every, -1, -every):
-        chosen = np.flatnonzero(candidates[date])
+        chosen = np.flatnonzero(paths.candidates[date])
         if len(chosen) < LEAST_CANDIDATES:
             continue
         states = paths.states[:, date, chosen]
         centres[:, date, 0], scales[:, date, 0] = states.mean(axis=1), states.std(axis=1) + 1e-9
         terms = np.array(_terms((states - centres[:, date]) / scales[:, date]))
-        fitted = np.linalg.lstsq(terms @ terms.T, terms @ realised[chosen], rcond=1e-12)[0]
+        offset = (paths.guide[date] - paths.hedge[date])[chosen]
+        moments = terms @ (realised[chosen] - offset)
+        fitted = np.linalg.lstsq(terms @ terms.T, moments, rcond=1e-12)[0]
         coefficients[:, date, 0], allowed[date] = fitted, True
-        exercised = chosen[gains[date, chosen] > fitted @ terms]
+        exercised = chosen[gains[date, chosen] > offset + fitted @ terms]
         realised[exercised] = gains[date, exercised]
     return Rule(centres, scales, coefficients, allowed), float(realised.mean())
 

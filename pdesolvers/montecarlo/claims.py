@@ -21,9 +21,10 @@ def claim(option: Option, model: Model, dates: int, refinement: int, bridge: boo
     """`option` observed on equally spaced `dates`, each reached in `refinement` steps."""
     tail_slope: float | None = float(option.kind == "call")
     factors = 1 if isinstance(model, BlackScholes) and not isinstance(option, Lookback) else 2
+    hidden_spread = 0.0
     if isinstance(model, MultiBlackScholes):
         rows, means = _several_assets(option, model)
-        factors = len(model.spots)
+        factors, hidden_spread = len(model.spots), max(model.vols) * math.sqrt(option.expiry)
     elif isinstance(option, Asian):
         rows, means = _asian(option, model)
     else:
@@ -39,7 +40,7 @@ def claim(option: Option, model: Model, dates: int, refinement: int, bridge: boo
 
     stake = discount * option.cash if isinstance(option, Digital) else 0.0
     work = steps * substeps(model, option.expiry / steps)
-    return Claim(sample, tuple(means), work, factors, tail_slope, stake)
+    return Claim(sample, tuple(means), work, factors, tail_slope, stake, hidden_spread)
 
 
 def _with_final_price(payoff: Callable[[Array, Array, Draws], Array], spot: float) -> Rows:

@@ -86,7 +86,7 @@ class MonteCarlo:
         mean, error, observations = self._converge(option, model, tolerance)
         floor = 0.0
         if isinstance(option, American) and not isinstance(model, MultiBlackScholes):
-            floor = float(option.payoff(model.spot))
+            floor = american.least_price(option, model)
         half_width = float(stdtrit(observations - 1, 0.975)) * error
         price = max(mean, floor)
         interval = max(price - half_width, floor), price + half_width

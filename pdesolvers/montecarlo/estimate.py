@@ -34,6 +34,7 @@ class Claim:
     factors: int  # sources of noise in each step
     tail_slope: float | None  # of the payoff in the first control, far up; None if it has none
     stake: float = 0.0  # a payoff that rare paths may reach without the price moving far
+    hidden_spread: float = 0.0  # the log deviation of the wildest part of the first control
     bias: float = 0.0  # an allowance for what more paths would not mend
 
 
@@ -47,13 +48,10 @@ def estimate(
     claim: Claim, n_paths: int, sampling: Sampling, controlled: bool, rng: np.random.Generator
 ) -> Estimate:
     # Coefficients fitted on paths of their own leave the estimate unbiased.
-    pilot = np.hstack(list(_batches(claim, PILOT_PATHS, "plain", rng)))
-    slopes = np.zeros(len(claim.means))
-    if controlled:
-        paired = sampling == "antithetic"
-        slopes = _regress(
-            np.hstack(list(_batches(claim, PILOT_PATHS, sampling, rng))) if paired else pilot
-        )
+    pilot = fitting = _pilot(claim, "plain", rng)
+    if controlled and sampling == "antithetic":
+        fitting = _pilot(claim, sampling, rng)
+    slopes = _regress(fitting) if controlled else np.zeros(len(claim.means))
     weights = np.concatenate([[1.0], -slopes])
 
     count, mean, scatter = 0, 0.0, 0.0
@@ -67,6 +65,10 @@ def estimate(
     unseen = _unseen(claim, pilot, float(slopes[0]), n_paths)
     error = math.hypot(standard_error, unseen, claim.bias)
     return Estimate(mean + float(slopes @ claim.means), error, count)
+
+
+def _pilot(claim: Claim, sampling: Sampling, rng: np.random.Generator) -> Array:
+    return np.hstack(list(_batches(claim, PILOT_PATHS, sampling, rng)))
 
 
 def _batches(
@@ -119,10 +121,13 @@ def _unseen(claim: Claim, pilot: Array, hedge: float, n_paths: int) -> float:
     """
     forward = claim.means[0]
     logs = np.log(np.maximum(pilot[1], 1e-300))
-    one_path = (claim.stake or forward * min(float(logs.std()), 1.0)) / n_paths
+    squares = (logs - logs.mean()) ** 2
+    # The deviation, for normal returns; with rare jumps, nearer to the size of a jump.
+    move = math.sqrt(float(squares @ squares) / (3 * float(squares.sum()) + 1e-300))
+    one_path = (claim.stake or forward * min(move, 1.0)) / n_paths
     spread = float(np.ptp(np.quantile(logs, normal.cdf([1.0, 2.5])))) / 1.5  # of the upper tail
     rounding = 1e-14 * (claim.stake or forward + abs(float(pilot[0].mean())))
     furthest = -float(normal.quantile(1 / n_paths))
-    beyond = float(normal.cdf(spread - furthest)) - 1 / n_paths
+    beyond = float(normal.cdf(max(spread, claim.hidden_spread) - furthest)) - 1 / n_paths
     exposure = 1 + spread if claim.tail_slope is None else abs(claim.tail_slope - hedge)
     return one_path + rounding + exposure * forward * beyond / 2

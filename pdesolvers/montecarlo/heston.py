@@ -11,7 +11,16 @@ SWITCH = 1.5  # variance over squared mean, above which the next variance is dra
 LEAST_XI = 1e-7  # the scheme divides by xi
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(inline="always")
+def _minus_log_one_minus(x: float) -> float:
+    """-log(1 - x) by its series, exact for the |x| < 1.1 xi dt < 0.14 that short steps ensure."""
+    total = 0.0
+    for power in range(16, 0, -1):
+        total = (total + 1 / power) * x
+    return total
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 def advance(
     variance_noise: Array,
     spot_noise: Array,
@@ -32,27 +41,32 @@ def advance(
     span = -math.expm1(-reversion * dt) / reversion if reversion else dt
     loading = rho / xi * (1 + reversion * dt / 2) - rho * rho * dt / 4
     n_paths, steps = spot_noise.shape
-    variances = np.full(n_paths, v0)
-    # Paths are the inner loop, so that the processor overlaps their square roots and logarithms.
+    old, new = np.full(n_paths, v0), np.empty(n_paths)
+    zs, log_moments = np.empty(n_paths), np.empty(n_paths)
     for step in range(steps):
         for path in range(n_paths):
-            v, z = variances[path], variance_noise[path, step]
-            mean = v * decay + inflow * span
-            spread = xi * xi * span * (v * decay + inflow * span / 2)
+            zs[path] = variance_noise[path, step]
+        # Every path takes the quadratic draw, in a loop without branches that runs on vectors.
+        for path in range(n_paths):
+            mean = old[path] * decay + inflow * span
+            spread = xi * xi * span * (mean - inflow * span / 2)
+            centre = math.sqrt(mean * mean - spread / 2)
+            scale = spread / (2 * (mean + centre))
+            new[path] = (math.sqrt(centre) + math.sqrt(scale) * zs[path]) ** 2
+            x = 2 * loading * scale
+            log_moments[path] = loading * centre / (1 - x) + _minus_log_one_minus(x) / 2
+        # The few whose variance is near zero then take the exponential draw instead.
+        for path in range(n_paths):
+            mean = old[path] * decay + inflow * span
+            spread = xi * xi * span * (mean - inflow * span / 2)
             if mean < 1e-100:
-                new, log_moment = 0.0, 0.0
-            elif spread <= SWITCH * mean * mean:
-                centre = math.sqrt(mean * mean - spread / 2)
-                scale = spread / (2 * (mean + centre))
-                new = (math.sqrt(centre) + math.sqrt(scale) * z) ** 2
-                shrink = 1 - 2 * loading * scale
-                log_moment = loading * centre / shrink - 0.5 * math.log(shrink)
-            else:
+                new[path] = log_moments[path] = 0.0
+            elif spread > SWITCH * mean * mean:
                 alive = 2 * mean * mean / (spread + mean * mean)
-                tail = 0.5 * math.erfc(z / math.sqrt(2.0))
-                new = mean / alive * math.log(alive / tail) if tail < alive else 0.0
-                log_moment = math.log(1 + loading * mean / (1 - loading * mean / alive))
-            own = (1 - rho * rho) * dt * (v + new) / 2
+                tail = 0.5 * math.erfc(zs[path] / math.sqrt(2.0))
+                new[path] = mean / alive * math.log(alive / tail) if tail < alive else 0.0
+                log_moments[path] = math.log1p(loading * mean / (1 - loading * mean / alive))
+            own = (1 - rho * rho) * dt * (old[path] + new[path]) / 2
             shock = math.sqrt(own) * spot_noise[path, step]
-            spot_noise[path, step] = loading * new - log_moment - own / 2 + shock
-            variance_noise[path, step] = variances[path] = new
+            spot_noise[path, step] = loading * new[path] - log_moments[path] - own / 2 + shock
+            variance_noise[path, step] = old[path] = new[path]

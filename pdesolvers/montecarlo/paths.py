@@ -92,9 +92,10 @@ def log_returns(
             returns += model.jump_mean * jumps
             compensator = np.array(-(model.vol**2) / 2 - model.jump_intensity * model.mean_jump)
         case VarianceGamma():
-            noise = draws.normal(steps)
-            clock = model.nu * draws.gamma(dt / model.nu, steps)
-            returns = model.theta * clock + model.vol * np.sqrt(clock) * noise
+            returns = draws.normal(steps)
+            clock = draws.gamma(dt / model.nu, steps)  # in units of nu
+            returns *= np.sqrt(model.vol**2 * model.nu * clock)
+            returns += model.theta * model.nu * clock
             compensator = np.array(model.compensator)
         case Heston():
             returns, _ = heston_steps(model, dt, steps, draws)

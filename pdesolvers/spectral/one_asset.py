@@ -80,7 +80,7 @@ class Solution:
 
     def gap(self, other: "Solution") -> float:
         """The largest difference in today's value, at any spot."""
-        z = self.nodes()
+        z = np.linspace(-self.widths[0], self.widths[1], 301)
         return unit(self.option, self.model) * float(
             np.ptp([self.unknown(z), other.unknown(z)], 0).max()
         )

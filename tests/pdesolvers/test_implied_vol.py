@@ -3,8 +3,15 @@ import numpy as np
 import pytest
 
 import pdesolvers as pde
+from pdesolvers.implied import vols
 
 MARKET = {"strike": 100, "expiry": 0.5, "spot": 100, "rate": 0.01}
+
+
+@pytest.fixture(autouse=True, params=["numpy", "compiled"])
+def either_route(request, monkeypatch):
+    if request.param == "compiled":
+        monkeypatch.setattr(vols, "COMPILE_FROM", 0)
 
 
 def exact_price(sign, strike, expiry, vol):

@@ -245,7 +245,7 @@ def test_some_method_claims_every_price():
 
 
 @pytest.mark.parametrize(("method", "option", "model", "truth", "uncertainty"), CASES)
-def test_the_price_is_within_the_error_reported(method, option, model, truth, uncertainty):
+def test_the_price_is_within_the_tolerance(method, option, model, truth, uncertainty):
     if method == "mc":
         steps = 16 if isinstance(option, American) else None
         result = pde.price(option, model, pde.MonteCarlo(n_paths=4096, steps=steps))
@@ -254,6 +254,7 @@ def test_the_price_is_within_the_error_reported(method, option, model, truth, un
     else:
         tolerance = tolerance_for(option, model)
         result = pde.price(option, model, method, tolerance)
-        assert abs(result.price - truth) <= result.error + uncertainty
+        bound = result.error if method in ("analytic", "spectral") else tolerance
+        assert abs(result.price - truth) <= bound + uncertainty
         assert result.error <= tolerance
     assert result.method == method

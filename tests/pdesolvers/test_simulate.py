@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import pdesolvers as pde
+from pdesolvers.montecarlo.heston import advance
 
 MODELS = [
     pde.BlackScholes(100, 0.05, 0.3, dividend_yield=0.02),
@@ -45,3 +47,35 @@ def test_the_seed_fixes_the_paths_and_no_time_moves_nothing(model):
 def test_bad_input_is_named(change):
     with pytest.raises(pde.InputError, match=next(iter(change))):
         pde.simulate(MODELS[0], **{"expiry": 1, "steps": 5, "n_paths": 9, "seed": 1} | change)
+
+
+def andersen_step(v, z, w, dt, kappa, theta, xi, rho):
+    """The quadratic-exponential step in the paper's own symbols."""
+    e = np.exp(-kappa * dt)
+    m = theta + (v - theta) * e
+    psi = (v * xi**2 * e * (1 - e) + theta * xi**2 * (1 - e) ** 2 / 2) / kappa / m**2
+    k1, k2 = (dt / 2 * (kappa * rho / xi - 0.5) + side * rho / xi for side in (-1, 1))
+    k3 = dt / 2 * (1 - rho**2)
+    big_a = k2 + k3 / 2
+    if psi <= 1.5:
+        b2 = 2 / psi - 1 + np.sqrt(2 / psi * (2 / psi - 1))
+        a = m / (1 + b2)
+        new = a * (np.sqrt(b2) + z) ** 2
+        moment = np.exp(big_a * b2 * a / (1 - 2 * big_a * a)) / np.sqrt(1 - 2 * big_a * a)
+    else:
+        p = (psi - 1) / (psi + 1)
+        beta = (1 - p) / m
+        new = max(np.log((1 - p) / ndtr(-z)) / beta, 0)
+        moment = p + beta * (1 - p) / (beta - big_a)
+    k0 = -np.log(moment) - (k1 + k3 / 2) * v
+    return new, k0 + k1 * v + k2 * new + np.sqrt(k3 * (v + new)) * w
+
+
+@pytest.mark.parametrize(("xi", "rho"), [(0.2, -0.5), (2.0, 0.95), (2.0, -1.0)])
+def test_the_heston_kernel_is_andersens_scheme(xi, rho):
+    z, w = np.random.default_rng(1).standard_normal((2, 20, 16))
+    variances, returns = z.copy(), w.copy()
+    advance(variances, returns, 1 / 16, 0.3, 2 * 0.09, 2.0, xi, rho)
+    before = np.hstack([np.full((20, 1), 0.3), variances[:, :-1]])
+    plain = np.vectorize(andersen_step)(before, z, w, 1 / 16, 2.0, 0.09, xi, rho)
+    assert np.array([variances, returns]) == pytest.approx(np.array(plain), abs=1e-12)
