@@ -14,15 +14,19 @@ from replicate.market.sheets import HEAD_ROWS
 from replicate.market.symbols import weekly_root
 from replicate.market.tables import Table, headings
 
-_DAY = (
-    r"\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|[^\W\d]{3,10}\.? \d\d?,? \d{4}"
-    r"|\d\d?\.?(?: de)?[- ][^\W\d]{3,10}\.?(?: de)?[- ]\d{4}"
+# Cboe's page writes its stamp in the browser's language, so the parts are sought one by one.
+_DAY = re.compile(
+    r"(?<!\w)(\d{4}[-/.\u5e74\ub144] ?\d\d?[-/.\u6708\uc6d4] ?\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
+    r"|[^\W\d]{3,12}\.? \d\d?,? \d{4}|\d\d?\.?(?: de)?[- ][^\W\d]{3,12}\.?(?: de)?[- ]\d{4})"
 )
-_TIME = (
-    r"\d\d?:\d\d(?::\d\d)?(?: ?[apAP]\.? ?[mM]\b\.?)?"
-    r"(?: ?(?:GMT|UTC)?[-+]\d\d?(?::?\d\d)?| ?[A-Z]{1,3}[TCZ]\b|Z\b)?"
+_ZONE = re.compile(
+    r"(?:GMT|UTC) ?[-+]\d\d?(?::?\d\d)?|(?<=:\d\d)(?:[-+]\d\d:?\d\d|Z)\b|\b(?:[A-Z]{1,3}[TZ]|UTC)\b"
 )
-_STAMP = re.compile(rf"(?<!\w)({_DAY})(?:(?:T|\D{{1,9}}?)({_TIME}))?")
+_CLOCK = re.compile(r"(?<!\d)(\d\d?)(?:[:.]| ?h ?)(\d\d)(:\d\d)?(?!\d)")
+_HALF_DAY = {
+    "AM": re.compile(r"(?<![a-z])a\.? ?m\b|上午|午前|오전", re.I),
+    "PM": re.compile(r"(?<![a-z])p\.? ?m\b|下午|晚上|午後|오후", re.I),
+}
 _QUOTED = re.compile(r"\b(date|as o[fn]|quote[ _]?(time|date)|quoted)\W*$", re.I)
 _EXPIRES = re.compile(r"\bexp\w*( date)?\W*$", re.I)
 _SPOT = re.compile(
@@ -49,18 +53,17 @@ def read_facts(table: Table, day_first: bool | None) -> Facts:
     facts = _from_name(PurePath(table.name).name)
     for row in [*table.captions[:HEAD_ROWS], *table.captions[HEAD_ROWS:][-5:]]:
         cells = [cell[:200] for cell in headings(row)[:20] if cell]
-        text = re.sub(r"\s+", " ", ", ".join(cells))
+        text = re.sub(r"\s+", " ", ", ".join(cells)).replace("\u2212", "-")
         facts.spot = facts.spot or _spot(cells)
         if "barchart" in text.lower():
             facts.exchange, day_first = US, False
-        for stamp in _STAMP.finditer(text):
-            before = text[: stamp.start()]
+        for found in _DAY.finditer(text):
+            before, day = text[: found.start()], _day(found[0], day_first)
+            time = _time(re.split(r"(?i), (?:bid|last|exp|spot)", text[found.end() :])[0][:40])
             if _EXPIRES.search(before):
-                facts.expiry = _day(stamp[1], day_first) or facts.expiry
-            elif (stamp[2] or _QUOTED.search(before)) and spell(stamp[1]):
-                day = _day(stamp[1], day_first)
-                date = f"{day:%Y-%m-%d}" if day else stamp[1]
-                facts.quote_time = facts.quote_time or f"{date} {stamp[2] or ''}".strip()
+                facts.expiry = day or facts.expiry
+            elif (time or _QUOTED.search(before)) and spell(found[0]) and not facts.quote_time:
+                facts.quote_time = f"{day.date() if day else found[0]} {time}".strip()
     if {"chnginoi", "ltp"} <= set(map(columns.key, table.header)):
         facts.exchange = INDIA
     return facts
@@ -79,6 +82,16 @@ def _day(text: str, day_first: bool | None = None) -> pd.Timestamp | None:
     spelling = spell(text)
     readings = single_day(spelling, day_first) if spelling else []
     return readings[0] if len(readings) == 1 else None
+
+
+def _time(text: str) -> str:
+    """The time of day in `text`, as in '6:02 PM GMT-4', or ''."""
+    zone = _ZONE.search(text)
+    clock = _CLOCK.search(_ZONE.sub(" ", text))
+    if not clock:
+        return ""
+    half = next((name for name, words in _HALF_DAY.items() if words.search(text)), "")
+    return f"{clock[1]}:{clock[2]}{clock[3] or ''} {half} {zone[0] if zone else ''}"
 
 
 def _spot(cells: list[str]) -> float | None:

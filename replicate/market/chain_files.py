@@ -164,6 +164,7 @@ def _merge(parts: list[Chain]) -> Chain:
             "read them apart, or pass quote_time="
         )
     quotes = pd.concat([part.quotes for part in parts], ignore_index=True)
+    quotes["expiry"] = quotes["expiry"].astype("datetime64[ns]")
     if quotes.duplicated(_CONTRACT).any():
         quotes = quotes.drop_duplicates(COLUMNS, ignore_index=True)
         if len(clashes := quotes[quotes.duplicated(_CONTRACT)]):
@@ -175,7 +176,7 @@ def _merge(parts: list[Chain]) -> Chain:
             )
     return replace(
         parts[0],
-        quotes=quotes[COLUMNS].astype({"expiry": "datetime64[ns]"}),
+        quotes=quotes[COLUMNS].sort_values(_CONTRACT, ignore_index=True),
         spot=next((part.spot for part in parts if part.spot is not None), None),
         quote_time=max(times, default=None),
         latest_trade=max(trades, default=None),

@@ -22,8 +22,8 @@ _WORDS = {
         fechamento, fecho, slot, slotkoers, zamknięcie, stängning, stängningskurs, slutkurs,
         kapanis, закрытие, 終値, 收盘, 收盘价, 收盤價, 收市, 종가, last, last price, ltp, price,
         zuletzt, letzter, dernier, último, laatste, ostatnio, senaste, sidste, siste, viimeisin,
-        şimdi, son, цена, τελευταία, terakhir, lần cuối, kurs, cours, koers, precio, prezzo, preço,
-        prix, preis, cena, index level, nav""",
+        şimdi, цена, τελευταία, terakhir, lần cuối, kurs, cours, koers, precio, prezzo, preço,
+        prix, preis, cena, latest, viim, clôt, index level, nav""",
     "other price": """open, high, low, opening price, open price, high price, low price,
         prev close, previous close, eröffnung, eröffn, hoch, tief, apertura, máximo, mínimo,
         ouverture, ouv, plus haut, plus bas, massimo, minimo, abertura, máxima, mínima, otwarcie,
@@ -52,7 +52,8 @@ _LONGEST = 80
 def fold(text: str) -> str:
     """Lower case, without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold().translate(_PLAIN_LETTERS))
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return unicodedata.normalize("NFC", plain)
 
 
 def key(heading: str) -> str:

@@ -3,6 +3,7 @@
 import datetime as dt
 import numbers
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from pdesolvers.arrays import IntArray
 from pdesolvers.errors import InputError
 from replicate.market.columns import fold
-from replicate.market.tables import Table, shorten
+from replicate.market.tables import Table, all_match, shorten
 
 Stamps = NDArray[np.datetime64]
 
@@ -51,8 +52,12 @@ class Spelling(NamedTuple):
 
 def read_dates(table: Table, position: int, day_first: bool | None) -> Stamps:
     """The column's dates and times as the file's own clock shows them; NaT where there is none."""
+    cells = table.column(position)
+    if all_match(r"(?:19|20)\d\d-\d\d-\d\d", cells):
+        with suppress(ValueError):  # the long way round names the line
+            return np.array(cells, "datetime64[s]")
     codes: IntArray
-    codes, distinct = pd.factorize(pd.Series(table.column(position), dtype=object))
+    codes, distinct = pd.factorize(pd.Series(cells, dtype=object))
     spellings = [spell(cell) for cell in distinct]
     found = [i for i, spelling in enumerate(spellings) if spelling]
     stamps = np.full(len(distinct) + 1, "NaT", "datetime64[s]")  # the last serves empty cells

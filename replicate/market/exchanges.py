@@ -77,6 +77,11 @@ def is_american(root: str, exchange: str | None) -> bool:
     return exchange == US and bool(root) and root not in _EUROPEAN
 
 
+def underlying_of(root: str) -> str:
+    """SPX for SPXW, and AAPL for AAPL1."""
+    return root[:3] if root in _EUROPEAN and root[:3] in _MORNING else root.rstrip("0123456789")
+
+
 def is_adjusted(root: str) -> bool:
     """After a split or a merger, the old contracts trade on under the root plus a digit."""
     return bool(re.fullmatch(r"[A-Z]+\d", root))

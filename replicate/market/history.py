@@ -3,6 +3,7 @@
 import re
 import warnings
 
+import numpy as np
 import pandas as pd
 
 from pdesolvers.errors import DataWarning, InputError
@@ -85,12 +86,13 @@ def last_close(history: pd.Series) -> tuple[pd.Timestamp, float]:
     date, close = prices.index[-1], float(prices.iloc[-1])
     if not history.attrs.get("adjusted"):
         return date, close
-    if history.attrs.get("last_date") != f"{date:%Y-%m-%d}" or not history.attrs["last_raw_close"]:
+    day, adjusted, raw = history.attrs.get("last_row", (None, None, None))
+    if (day, adjusted) != (f"{date:%Y-%m-%d}", close) or raw is None:
         raise InputError(
             f"the close of {date:%Y-%m-%d} is known only as adjusted, and cannot be compared with "
             "strikes; pass spot=, or read the history with column= naming the raw close"
         )
-    return date, float(history.attrs["last_raw_close"])
+    return date, float(raw)
 
 
 def closes(dated: Dated) -> pd.Series:
@@ -105,18 +107,21 @@ def closes(dated: Dated) -> pd.Series:
             )
         frame = frame[frame["value"] > 0]  # vendors write zero for a day without a price
     history = _series(dated, frame)
-    skipped = sorted(set(dated.frame["line"]) - set(frame["line"]))
+    skipped = np.setdiff1d(dated.frame["line"], frame["line"], assume_unique=True).tolist()
     if skipped:
         history.attrs["warnings"].append(
             f"skipped {len(skipped):,} of {len(dated.frame):,} rows for lack of a value "
-            f"(line {listing(skipped, 5)})"
+            f"(line {listing(sorted(skipped), 5)})"
         )
     history.attrs["warnings"] += hazards(history)
     raw = float(frame["raw"].iloc[-1])
     history.attrs |= {
         "adjusted": bool((frame["raw"] != frame["value"]).any()),
-        "last_date": f"{history.index[-1]:%Y-%m-%d}",
-        "last_raw_close": raw if raw > 0 else None,
+        "last_row": [
+            f"{history.index[-1]:%Y-%m-%d}",
+            float(history.iloc[-1]),
+            raw if raw > 0 else None,
+        ],
     }
     return history
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import PurePath
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from pdesolvers.errors import InputError
 from replicate.market import columns
 from replicate.market.dates import read_dates, spell
-from replicate.market.numbers import is_number, read_numbers
+from replicate.market.numbers import all_plain, is_number, read_numbers
 from replicate.market.sheets import HEAD_ROWS, Sheet, is_blank
 from replicate.market.symbols import parse_symbol, parse_symbols
 from replicate.market.tables import Table, cut_table, headings, listing, shorten
@@ -50,6 +51,8 @@ def find_quotes(sheet: Sheet) -> tuple[Table, int]:
             f"{sheet.name} has neither a strike column nor option symbols that give the strike and "
             f"the day of expiry, among {listing(header)}; add a strike column"
         )
+    if strikes and all_plain(table.column(strikes[0])):
+        return table, 0
     prices = [*columns.find(header, "bid"), *columns.find(header, "ask")]
     keep, others = [], []
     for i, row in enumerate(table.rows):
@@ -59,7 +62,7 @@ def find_quotes(sheet: Sheet) -> tuple[Table, int]:
             others.append(row)
         elif strikes and is_blank(row[strikes[0]]) and any(parse_symbol(row[p]) for p in symbols):
             keep.append(i)
-        elif i + 1 < len(table.rows):  # the last may be a row of totals
+        else:
             raise table.fault(i, (strikes or symbols)[0], "gives no strike; correct that row")
     if not keep:
         raise InputError(f"{sheet.name} lists no contracts; download it again")
@@ -78,10 +81,19 @@ def read_contracts(table: Table, day_first: bool | None, decimal: str | None) ->
             table, side, numbers.get(-1 if side.strike is None else side.strike), day_first
         )
         frame = frame.assign(bid=numbers[side.bid], ask=numbers[side.ask], line=table.lines)
-        if len(sides) > 1 and side.symbol is not None:  # one side of a row may be unlisted
-            frame = frame[frame["listed"] | frame["bid"].notna() | frame["ask"].notna()]
+        if side.symbol is not None:
+            if (bad := ~frame["listed"] & (frame["ask"] > 0)).any():
+                raise table.fault(
+                    int(bad.argmax()), side.symbol, "is not an option symbol; correct it"
+                )
+            frame = _one_venue(frame[frame["listed"]], table, side.symbol)
         frames.append(frame)
     return pd.concat(_name_kinds(table, sides, frames), ignore_index=True)
+
+
+@lru_cache(maxsize=64)
+def _kind(word: str) -> str:
+    return _KINDS.get(columns.key(word), "")
 
 
 def _is_header(row: list[str]) -> bool:
@@ -105,9 +117,7 @@ def _sides(table: Table) -> list[Side]:
     if all(columns.side(header[p]) for p in [*bids, *asks]):
         asks.sort(key=lambda p: columns.side(header[p]) != columns.side(header[bids[0]]))
     kinds = [
-        p
-        for p in columns.find_all(header, "kind")
-        if any(str(row[p]).strip().lower() in _KINDS for row in table.rows)
+        p for p in columns.find_all(header, "kind") if any(_kind(str(row[p])) for row in table.rows)
     ]
 
     def own(positions: list[int], n: int, shared: bool) -> int | None:
@@ -136,31 +146,40 @@ def _identify(
     """Which contract each row is. A symbol's date is preferred: no spreadsheet has reworded it."""
     blank = [None] * len(table.rows)
     frame = parse_symbols(blank if side.symbol is None else table.column(side.symbol))
-    frame["listed"] = frame["root"] != ""
+    frame["listed"] = frame["expiry"].notna()
     if strikes is not None and side.strike is not None:
         coded = frame["strike"].to_numpy()
         in_thousandths = np.isclose(strikes, 1000 * coded)  # as OptionMetrics writes them
         frame["strike"] = np.where(np.isnan(strikes) | in_thousandths, coded, strikes)
         if (bad := frame["strike"] <= 0).any():
             raise table.fault(int(bad.argmax()), side.strike, "is not above zero; correct it")
-    if side.expiry is not None and frame["expiry"].isna().any():
-        stated = pd.Series(read_dates(table, side.expiry, day_first)).dt.normalize()
-        frame["expiry"] = frame["expiry"].fillna(stated)
+    if side.symbol is not None:
+        return frame
+    if side.expiry is not None:
+        frame["expiry"] = pd.Series(read_dates(table, side.expiry, day_first)).dt.normalize()
         if (bad := frame["expiry"].isna()).any() and any(map(spell, table.column(side.expiry))):
             raise table.fault(int(bad.argmax()), side.expiry, "is not a date; correct it")
         if bad.all() and len({str(cell) for cell in table.column(side.expiry)}) > 1:
             raise table.fault(0, side.expiry, "is not a date; write expiries as YYYY-MM-DD")
-    if side.kind is not None and not frame["listed"].all():
-        kinds = [_KINDS.get(str(cell).strip().lower(), "") for cell in table.column(side.kind)]
-        frame["kind"] = frame["kind"].where(frame["listed"], kinds)
+    if side.kind is not None:
+        frame["kind"] = [_kind(str(cell)) for cell in table.column(side.kind)]
         if (bad := frame["kind"] == "").any():
             raise table.fault(int(bad.argmax()), side.kind, "is neither call nor put; correct it")
     for p in [*columns.find(table.header, "root"), *columns.find(table.header, "symbol")]:
-        if not frame["listed"].any():
-            roots = [cell.upper().lstrip("^$.") for cell in headings(table.column(p))]
-            if all(re.fullmatch(r"[A-Z][A-Z\d.&-]{0,11}", root) for root in set(roots)):
-                return frame.assign(root=roots)
+        roots = [cell.upper().lstrip("^$.") for cell in headings(table.column(p))]
+        if all(re.fullmatch(r"[A-Z][A-Z.&-]{0,11}\d?", root) for root in set(roots)):
+            return frame.assign(root=roots)
     return frame
+
+
+def _one_venue(frame: pd.DataFrame, table: Table, symbol: int) -> pd.DataFrame:
+    """Old Cboe files repeat a contract for each exchange. Keep the composite, else Cboe's own."""
+    if not str(table.rows[0][symbol]).rstrip().endswith(")"):
+        return frame
+    venues = pd.Series(table.column(symbol), dtype=str).str.extract(r"-(\w+)\)")[0][frame.index]
+    ranks = venues.notna().astype(int) + (venues.fillna("E") != "E")
+    best = ranks.groupby([frame[key] for key in ("root", "expiry", "strike")], dropna=False)
+    return frame[ranks == best.transform("min")]
 
 
 def _name_kinds(table: Table, sides: list[Side], frames: list[pd.DataFrame]) -> list[pd.DataFrame]:

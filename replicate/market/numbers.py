@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
-from replicate.market.tables import Table
+from replicate.market.tables import Table, all_match
 
 _CURRENCY = (
     r"[A-Z]{0,2}[$\u00a2-\u00a5\u20a0-\u20bf\uffe5\u5186\u5143]|z\u0142|kr\.?|Rs\.?|Fr\.|"
@@ -22,7 +23,7 @@ _SPELLING = {
     ),
     ",": re.compile(r"[-+]?([1-9]\d{0,2}(\.\d{3})+(,\d*)?|(\d+(,\d*)?|,\d+)([eE][-+]?\d+)?)"),
 }
-_PLAIN = re.compile(r"-?\d+(\.\d+)?")
+_PLAIN = re.compile(r"-?+\d{1,20}+(?:\.\d++)?+")
 _MISSING = re.compile(r"\D*|#DIV/0!")
 _LONGEST = 64
 
@@ -59,10 +60,19 @@ def is_number(cell: object) -> bool:
     )
 
 
+def all_plain(cells: Sequence[object]) -> bool:
+    """Whether every cell is written as a program would write it."""
+    return all_match(_PLAIN.pattern, cells)
+
+
 def _bare(cell: str) -> str:
     if len(cell.strip()) > _LONGEST:
         return ""
-    text = _ORNAMENT.sub("", cell).replace("\u2212", "-").replace("\u2013", "-")
+    text = (
+        _ORNAMENT.sub("", unicodedata.normalize("NFKC", cell))
+        .replace("\u2212", "-")
+        .replace("\u2013", "-")
+    )
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         return "-" + text[1:-1]
     return "-" + text[:-1] if text.endswith("-") else text
@@ -70,6 +80,8 @@ def _bare(cell: str) -> str:
 
 def _read_column(table: Table, position: int, mark: str) -> Array:
     cells = table.column(position)
+    if mark == "." and all_plain(cells):
+        return np.fromiter(map(float, cells), float, len(cells))
     values = [parse_number(cell, mark) for cell in cells]
     if None in values:
         problem = f"is not a number with decimal={mark!r}; correct it, or pass decimal="
@@ -82,9 +94,9 @@ def _read_column(table: Table, position: int, mark: str) -> Array:
 
 def _decimal_mark(table: Table, positions: Sequence[int]) -> str:
     """Ask the columns wanted, then all the others, for a number that reads only one way."""
-    wanted = [row[p] for row in table.rows for p in positions]
-    if mark := _vote(wanted):
+    if mark := _vote(row[p] for row in table.rows for p in positions):
         return mark
+    wanted = (row[p] for row in table.rows for p in positions)
     doubtful = next((c for c in wanted if isinstance(c, str) and re.search(r"\d[.,]\d", c)), None)
     if doubtful is None:
         return "."

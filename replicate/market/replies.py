@@ -101,5 +101,5 @@ def _expected_shape(name: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, NotImplementedError) as error:
         raise InputError(f"{name} is not laid out as Yahoo's replies are ({error!r})") from error

@@ -1,7 +1,7 @@
 """A dated column out of a table: what the readers of prices and of rates share."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from pdesolvers.errors import InputError
 from replicate.market import columns
 from replicate.market.dates import Stamps, read_dates, spell
-from replicate.market.numbers import is_number, read_numbers
+from replicate.market.numbers import all_plain, is_number, read_numbers
 from replicate.market.sheets import HEAD_ROWS, Row, Sheet, is_blank
 from replicate.market.tables import Table, cut_table, headings, listing, shorten
 
@@ -97,20 +97,25 @@ def _find_table(sheet: Sheet) -> tuple[Table, list[str]]:
         return cut_table(sheet, [str(i + 1) for i in range(width)], data[0]), [""] * width
     top = max(labels, key=lambda i: (columns.count_known(head[i]), i))
     header = headings(head[top])
-    start = next((i for i in data if i > top), top + 1)
     if data and len(head[data[-1]]) == len(header) + 1 and not columns.find(header, "date"):
         header = ["", *header]  # R leaves its row names without a heading
     owners = [columns.split_qualified(heading)[0] for heading in header]
     # yfinance puts tickers on a row of their own, under the fields or over them.
     for i in (top - 1, top + 1):
         row = headings(head[i]) if i in labels else []
-        if len(row) == len(header) and all(row[1:]) and not any(map(is_number, row[:1])):
-            prices = {columns.role(heading) for heading in header} & {"close", "adjusted"}
-            if prices and columns.key(row[0]) in ("", "ticker", "symbols", "symbol", "date"):
-                owners, header[0] = ["", *row[1:]], "Date"
-    if "Date" not in header[:1] or not any(owners):
-        start = top + 1
-    return cut_table(sheet, header, start), owners
+        if _is_tickers(row, header):
+            tickers = [t if columns.role(h) else "" for t, h in zip(row, header, strict=True)]
+            return cut_table(sheet, ["Date", *header[1:]], max(i, top) + 1), ["", *tickers[1:]]
+    return cut_table(sheet, header, top + 1), owners
+
+
+def _is_tickers(row: list[str], header: list[str]) -> bool:
+    if len(row) != len(header) or row == header:
+        return False
+    if row[0] and columns.role(row[0].removesuffix("s")) not in ("symbol", "date"):
+        return False
+    owners = [row[i] for role in ("close", "adjusted") for i in columns.find(header, role) if i]
+    return bool(owners) and all(re.search(r"\w", owner) for owner in owners)
 
 
 def _is_observation(row: Row) -> bool:
@@ -175,10 +180,9 @@ def _pick(table: Table, names: list[str], symbol: str | None) -> str:
 
 def _value_columns(table: Table, candidates: list[int], column: str | None) -> tuple[int, int]:
     """The column to return, and the one that holds its unadjusted values."""
-    proper = [
-        columns.split_qualified(heading)[1] if i in candidates else ""
-        for i, heading in enumerate(table.header)
-    ]
+    proper = [""] * len(table.header)
+    for i in candidates:
+        proper[i] = columns.split_qualified(table.header[i])[1]
     numeric = [i for i in candidates if any(is_number(row[i]) for row in table.rows)]
     closes = [i for i in columns.find(proper, "close") if i in numeric]
     if column is not None:
@@ -193,8 +197,10 @@ def _value_columns(table: Table, candidates: list[int], column: str | None) -> t
         problem = "has no single column of closes"
         if columns.find(table.header, "strike"):
             raise InputError(f"{table.name} has strikes: it is an option chain, not a history")
+    if not numeric:
+        raise InputError(f"{table.name} has dates but no numbers; download it again")
     if len(found) != 1:
-        names = [table.header[i] for i in numeric or candidates]
+        names = [table.header[i] for i in numeric]
         raise InputError(f"{table.name} {problem}; pass column= one of {listing(names)}")
     adjusted = columns.role(proper[found[0]]) == "adjusted"
     return found[0], closes[0] if adjusted and closes else found[0]
@@ -209,22 +215,20 @@ def _without_notes(table: Table, when: int, position: int) -> Table:
     """Drop dividend and split notices, and worded rows above and below the dated ones."""
 
     def is_note(row: Row) -> bool:
-        cell = row[when]
-        return is_blank(cell) or (not spell(cell) and bool(re.search(r"[^\W\d]{3}", str(cell))))
+        figures = re.search(r"\d", str(row[when])) and is_number(row[position])
+        return not figures and not spell(row[when])
 
     first, last = 0, len(table.rows)
-    while (
-        first < last and is_note(table.rows[first]) and not is_number(table.rows[first][position])
+    while first < last and not (
+        spell(table.rows[first][when]) or is_number(table.rows[first][position])
     ):
         first += 1
     while first < last and is_note(table.rows[last - 1]):
         last -= 1
-    keep = [
-        i
-        for i in range(first, last)
-        if not (isinstance(cell := table.rows[i][position], str) and _EVENT.search(cell))
-    ]
-    return replace(table.select(keep), captions=[*table.captions, *table.rows[last:]])
+    values = table.column(position)
+    if last - first == len(values) and all_plain(values):
+        return table
+    return table.select([i for i in range(first, last) if not _EVENT.search(str(values[i]))])
 
 
 def _mend_dates(stamps: Stamps) -> tuple[Stamps, list[str]]:

@@ -21,6 +21,8 @@ Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
 Row = Sequence[Any]
 
 HEAD_ROWS = 60
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 16_384
 MAX_CELLS = 20_000_000
 _SEPARATORS = "\t;,| "
 
@@ -71,7 +73,10 @@ def _from_text(text: str, name: str) -> Sheet:
     head = text[:65_536]
     try:
         separator = max(_SEPARATORS, key=lambda candidate: _fitness(head, candidate))
-        rows = list(_split(text, separator))
+        count = max(text.count("\n"), text.count("\r"), 1)
+        check_shape(count, text.count(separator) // count, name)
+        rows = list(map(tuple, _split(text, separator)))  # which the collector soon ignores
+        check_shape(1, max(map(len, rows)), name)
     except csv.Error as error:
         raise InputError(
             f"{name} is not a table ({error}); look for a quotation mark that is never closed"
@@ -112,7 +117,7 @@ def from_pandas(data: pd.DataFrame | pd.Series, name: str) -> Sheet:
     """The rows that `to_csv` would write, with the cells' types kept."""
     if isinstance(data, pd.Series):
         data = data.to_frame("value" if data.name is None else str(data.name))
-    _check_cells(data.size, name)
+    check_shape(len(data), data.shape[1], name)
     index = data.index.to_frame(index=False)
     index_names = [str(label or "") for label in data.index.names]
     if isinstance(data.index, pd.RangeIndex) and data.index.name is None:
@@ -137,7 +142,7 @@ def _from_parquet(data: bytes, name: str) -> Sheet:
 
     try:
         file = pq.ParquetFile(io.BytesIO(data))
-        _check_cells(file.metadata.num_rows * file.metadata.num_columns, name)
+        check_shape(file.metadata.num_rows, file.metadata.num_columns, name)
         return from_pandas(file.read().to_pandas(), name)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is a truncated or damaged Parquet file; save it again") from error
@@ -149,7 +154,9 @@ def _from_workbook(data: bytes, name: str) -> Sheet:
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles that it does not support
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = {page.title: _page_rows(page) for page in book.worksheets}
+            pages = {page.title: _page_rows(page, name) for page in book.worksheets}
+    except InputError:
+        raise
     except Exception as error:  # openpyxl lets the errors of its XML and zip readers through
         raise InputError(f"{name} is a damaged workbook ({error}); save it again") from error
     tables = [
@@ -165,14 +172,18 @@ def _from_workbook(data: bytes, name: str) -> Sheet:
     return Sheet(name, pages[tables[0]] if tables else max(pages.values(), key=len))
 
 
-def _page_rows(page: Any) -> list[Row]:
+def _page_rows(page: Any, name: str) -> list[Row]:
     page.reset_dimensions()  # some writers state them wrongly
-    return list(page.iter_rows(values_only=True))
+    rows, width = [], 0
+    for row in page.iter_rows(values_only=True):
+        rows.append(row)
+        check_shape(len(rows), width := max(width, len(row)), name)
+    return rows
 
 
-def _check_cells(count: int, name: str) -> None:
-    if count > MAX_CELLS:
+def check_shape(rows: int, width: int, name: str) -> None:
+    if rows > MAX_ROWS or width > MAX_COLUMNS or rows * width > MAX_CELLS:
         raise InputError(
-            f"{name} is past the size limit of {MAX_CELLS:,} cells; "
-            "cut it down to the symbol and dates that you need"
+            f"{name} is past the size limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
+            f"{MAX_CELLS:,} cells; cut it down to the symbol and dates that you need"
         )

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from replicate.market.tables import all_match
 
 # SPXW220610C00800000, perhaps padded with spaces, or with a vendor's prefix or suffix.
 _OCC = re.compile(r"(?<![A-Z\d])([A-Z][A-Z\d.]{0,5}?) *(\d{6})([CP])(\d{8})(?!\d)")
@@ -16,17 +19,26 @@ _WEEKLY_ROOTS = {"SPX": "SPXW", "NDX": "NDXP", "RUT": "RUTW", "IUXX": "NDXP", "V
 _KINDS = {"C": "call", "P": "put"}
 _LONGEST = 64
 
-Parts = tuple[str, str, str, float]  # root, YYMMDD, kind, strike
+Parts = tuple[str, str, str, float]  # with the expiry as YYMMDD
+_FIELDS = ["root", "expiry", "kind", "strike"]
 _NOTHING = ("", "", "", np.nan)
 
 
-def parse_symbols(cells: Sequence[object]) -> pd.DataFrame:
+def parse_symbols(cells: Sequence[Any]) -> pd.DataFrame:
     """Root, expiry, kind and strike for each cell; '' and NaN where it is not an option symbol."""
-    roots, days, kinds, strikes = zip(*(parse_symbol(c) or _NOTHING for c in cells), strict=True)
-    codes, distinct = pd.factorize(np.array(days, dtype=object))
-    expiries = pd.to_datetime(["20" + day for day in distinct], format="%Y%m%d", errors="coerce")
-    parts = {"root": roots, "expiry": expiries[codes], "kind": kinds, "strike": strikes}
-    return pd.DataFrame(parts)
+    if not all_match(r"[A-Z]{1,6}+\d{6,7}+[CP]\d{8}", cells):
+        return _frame([parse_symbol(cell) for cell in cells])
+    # Bare OCC symbols differ mostly in the strike, so each stem is taken apart only once.
+    codes, stems = pd.factorize(np.array([cell[:-8] for cell in cells], dtype=object))
+    frame = _frame([parse_symbol(stem + "0" * 8) for stem in stems]).take(codes)
+    strikes = np.array([int(cell[-8:]) for cell in cells]) / 1000
+    return frame.reset_index(drop=True).assign(strike=strikes)
+
+
+def _frame(symbols: list[Parts | None]) -> pd.DataFrame:
+    frame = pd.DataFrame([parts or _NOTHING for parts in symbols], columns=_FIELDS)
+    frame["expiry"] = pd.to_datetime("20" + frame["expiry"], format="%Y%m%d", errors="coerce")
+    return frame
 
 
 def parse_symbol(cell: object) -> Parts | None:

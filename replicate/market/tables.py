@@ -3,12 +3,15 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 from pdesolvers.errors import InputError
-from replicate.market.sheets import Row, Sheet, is_blank
+from replicate.market.sheets import Row, Sheet, check_shape, is_blank
 
 _DIGIT = re.compile(r"\d")
+_FRACTION = re.compile(r"\d(?:\.|,(?!\d{3}\b))(\d+)\s*$")
+_SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|summe|average|mean|gesamt)\W*", re.I)
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Table:
     separator: str
 
     def column(self, position: int) -> list[Any]:
-        return [row[position] for row in self.rows]
+        return list(map(itemgetter(position), self.rows))
 
     def select(self, keep: Sequence[int]) -> "Table":
         return replace(self, rows=[self.rows[i] for i in keep], lines=[self.lines[i] for i in keep])
@@ -38,26 +41,28 @@ class Table:
 def cut_table(sheet: Sheet, header: Sequence[str], start: int) -> Table:
     """The rows from `start` on. Titles, footers and rows without figures become captions."""
     width = len(header)
-    rows, lines, captions = [], [], list(sheet.rows[:start])
-    for line, row in enumerate(sheet.rows[start:], start + 1):
-        if not _holds_data(row):
-            captions.append(row)
-            continue
-        if len(row) > width and sheet.separator and not all(map(is_blank, row[width:])):
-            if _is_prose(row):
-                captions.append(row)
-                continue
-            raise InputError(
-                f"{sheet.name}, line {line}: {len(row)} fields under a header of {width}; "
-                f"put quotes round any value that contains {sheet.separator!r}"
-            )
-        rows.append(row if len(row) >= width else [*row, *[None] * (width - len(row))])
-        lines.append(line)
+    check_shape(len(sheet.rows), width, sheet.name)
+    rows, captions = list(sheet.rows[start:]), list(sheet.rows[:start])
+    lines = list(range(start + 1, len(sheet.rows) + 1))
+    if not _is_regular(rows, width):
+        rows, lines, footers = _sift(sheet, start, width)
+        captions += footers
+    while rows and any(isinstance(c, str) and _SUMMARY.fullmatch(c[:40]) for c in rows[-1]):
+        del rows[-1], lines[-1]
     if sheet.ends_mid_line and lines:
         _check_ending(sheet, lines)
     if not rows:
         raise InputError(f"{sheet.name} has a header but no rows; download it again")
     return Table(sheet.name, list(header), rows, lines, captions, sheet.separator)
+
+
+def all_match(pattern: str, cells: Sequence[object]) -> bool:
+    """Whether every cell is text that fits a pattern: one call, and so a gate for quick paths."""
+    try:
+        text = "\n".join(cells) + "\n"  # type: ignore[arg-type]
+    except TypeError:
+        return False
+    return text.count("\n") == len(cells) and bool(re.fullmatch(rf"(?:{pattern}\n)*+", text, re.A))
 
 
 def headings(row: Row) -> list[str]:
@@ -72,6 +77,37 @@ def shorten(cell: object) -> str:
 def listing(items: Sequence[object], most: int = 12) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(str(item)[:60] for item in items[:most]) + more
+
+
+def _is_regular(rows: list[Row], width: int) -> bool:
+    """Whether every row is plainly data, as in most files, so that none needs a closer look."""
+    return (
+        width > 1
+        and set(map(len, rows)) == {width}
+        and all_match(r"[^\d\n]*+\d.*+", list(map(itemgetter(0), rows)))
+        and all(map(itemgetter(1), rows))
+    )
+
+
+def _sift(sheet: Sheet, start: int, width: int) -> tuple[list[Row], list[int], list[Row]]:
+    """The rows of data, padded to the width; their line numbers; and the other rows."""
+    rows, lines, captions = [], [], []
+    for line, row in enumerate(sheet.rows[start:], start + 1):
+        if not _holds_data(row):
+            if any(row):
+                captions.append(row)
+            continue
+        if len(row) > width and sheet.separator and not all(map(is_blank, row[width:])):
+            if _is_prose(row):
+                captions.append(row)
+                continue
+            raise InputError(
+                f"{sheet.name}, line {line}: {len(row)} fields under a header of {width}; "
+                f"put quotes round any value that contains {sheet.separator!r}"
+            )
+        rows.append(row if len(row) >= width else [*row, *[None] * (width - len(row))])
+        lines.append(line)
+    return rows, lines, captions
 
 
 def _holds_data(row: Row) -> bool:
@@ -95,25 +131,23 @@ def _is_prose(row: Row) -> bool:
 
 def _check_ending(sheet: Sheet, lines: list[int]) -> None:
     """A file with no final newline is whole only if its last row looks like those before it."""
-    last, before = sheet.rows[-1], [sheet.rows[line - 1] for line in lines[-21:-1]]
-    if lines[-1] != len(sheet.rows):
-        cut = len(last) == 1 and bool(re.search(r"\d{6}[CP]\d*$|\|", last[0]))  # in a symbol
-    elif not before or _is_prose(last):
-        cut = False
-    elif len(last) < min(map(len, before)):
-        cut = not re.fullmatch(r"\D{4,}", last[0]) and not re.match(r"\w{4,}:? ", last[0])
-    else:
-        places = {_decimal_places(row[-1]) for row in before}
-        cut = len(before) > 4 and len(places) == 1 and _decimal_places(last[-1]) < min(places)
-    if cut:
+    last, before = sheet.rows[-1], [sheet.rows[line - 1] for line in lines[-41:-1]]
+    if lines[-1] != len(sheet.rows) or not before or _is_prose(last):
+        return
+    width = min(max(i for i, cell in enumerate(row, 1) if cell.strip()) for row in before)
+    is_footer = len(last) < 3 and re.match(r"[^\W\d]{4,}:? ", last[0])
+    if (len(last) < width and not is_footer) or _lacks_decimals(last[-1], [r[-1] for r in before]):
         raise InputError(
             f"{sheet.name} is truncated: line {len(sheet.rows)} stops short; "
             "download it again, or delete that line"
         )
 
 
-def _decimal_places(cell: str) -> int:
-    """Digits after the last mark; a word such as `null` counts as complete."""
-    if fraction := re.search(r"[.,](\d+)\D*$", cell[-40:]):
-        return len(fraction[1])
-    return 0 if is_blank(cell) or _DIGIT.search(cell) else 99
+def _lacks_decimals(last: str, others: list[str]) -> bool:
+    """Whether a column that always shows the same decimals, even zeros, ends with fewer."""
+    final, *rest = (_FRACTION.search(cell[-40:]) for cell in (last, *others))
+    fractions = [found[1] if found else "" for found in rest]
+    places = len(fractions[0])
+    fixed = all(len(f) == places for f in fractions) and any(f.endswith("0") for f in fractions)
+    shown = len(final[1]) if final else 0
+    return fixed and len(others) > 4 and bool(_DIGIT.search(last)) and shown < places

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pdesolvers.errors import InputError
 from replicate.market import Chain
-from replicate.market.exchanges import EXCHANGES, is_adjusted
+from replicate.market.exchanges import EXCHANGES, is_adjusted, underlying_of
 from replicate.market.moments import Moment, parse_day
 from replicate.market.tables import listing
 
@@ -60,8 +60,12 @@ def contracts(chain: Chain, series: Expiry) -> pd.DataFrame:
 def choose(chain: Chain, expiry: Moment | None, root: str | None) -> Expiry:
     """One live series. Of two roots on a date, the standard one with more two-sided quotes."""
     every = _expiries(chain)
+    roots = sorted({series.root for series in every})
+    if root is None and len(set(map(underlying_of, roots))) > 1:
+        raise InputError(
+            f"{chain.source} has several underlyings; pass root= one of {listing(roots)}"
+        )
     if root is not None:
-        roots = sorted({series.root for series in every})
         every = [series for series in every if series.root == str(root).upper()]
         if not every:
             remedy = f"pass root= one of {listing(roots)}" if any(roots) else "leave out root="

@@ -21,6 +21,9 @@ class Pairs(NamedTuple):
     gap: Array
     width: Array
 
+    def forwards(self, discount: float) -> Array:
+        return self.strike + self.gap / discount
+
     def take(self, index: np.ndarray) -> "Pairs":
         return Pairs(self.strike[index], self.gap[index], self.width[index])
 
@@ -38,16 +41,15 @@ def pair_up(quotes: pd.DataFrame) -> Pairs:
 
 def near_the_money(pairs: Pairs, discount: float) -> Pairs:
     """The pairs around the forward that most of them agree on."""
-    rough = np.median(pairs.strike + pairs.gap / discount)
+    rough = _consensus(pairs.forwards(discount), pairs, discount)
     return pairs.take(np.argsort(np.abs(pairs.strike - rough))[:_NEAREST])
 
 
 def fit_forward(pairs: Pairs, discount: float) -> float:
-    """A mean weighted by tightness, over the pairs whose spreads reach the median forward."""
+    """A mean weighted by tightness, over the pairs whose spreads reach the agreed forward."""
     near = near_the_money(pairs, discount)
-    forwards = near.strike + near.gap / discount
-    misses = np.abs(forwards - np.median(forwards))
-    agree = misses <= np.maximum(near.width, 2 * np.median(misses))
+    forwards = near.forwards(discount)
+    agree = np.abs(forwards - _consensus(forwards, pairs, discount)) <= near.width
     return float(np.average(forwards[agree], weights=near.width[agree] ** -2))
 
 
@@ -74,3 +76,16 @@ def fit_rate(pairs: Pairs, years: float) -> float | None:
         return None
     rate = -float(np.log(-slope)) / years
     return rate if PLAUSIBLE_RATES[0] < rate < PLAUSIBLE_RATES[1] else None
+
+
+def _consensus(candidates: Array, pairs: Pairs, discount: float) -> float:
+    """The candidate forward that lies within the most spreads; of several, the middle one.
+
+    Stale quotes all err one way after the market moves, and can outnumber the live ones, but they
+    seldom agree with each other.
+    """
+    forwards = pairs.forwards(discount)
+    opened = np.searchsorted(np.sort(forwards - pairs.width), candidates, side="right")
+    support = opened - np.searchsorted(np.sort(forwards + pairs.width), candidates)
+    best = np.sort(candidates[support == support.max()])
+    return float(best[len(best) // 2])

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from pdesolvers import checks, implied_vol
+from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import Chain
 from replicate.market.exchanges import is_american
 from replicate.market.moments import Moment
 from replicate.smile import expiries
+from replicate.smile.exercise import Terms, american_terms
 from replicate.smile.expiries import Expiry, live_expiries
 from replicate.smile.forward import fit_forward, fit_rate, pair_up
+from replicate.smile.screens import stale, two_sided
 
 __all__ = ["MarketSmile", "live_expiries", "market_smile"]
 
@@ -40,7 +42,8 @@ class MarketSmile:
             spot and quotes, so it can be huge for an expiry hours away.
         table: A row per usable out-of-the-money quote, by strike: strike, kind, bid, ask, mid,
             bid_vol, ask_vol, market_vol and delta (Black-Scholes, negative for puts).
-        dropped: How many of the other contracts went for each reason.
+        dropped: How many of the other contracts went for each reason: 'zero bid', 'no ask',
+            'crossed', 'in the money', 'out of bounds' or 'stale'.
     """
 
     expiry: pd.Timestamp
@@ -75,7 +78,8 @@ def market_smile(
     """The market's smile at one expiry, which may be left out if only one is alive.
 
     The forward comes from put-call parity, and so does the rate unless it is given.
-    `dividend_yield` serves only to infer a forward or a spot that the chain does not give.
+    `dividend_yield` serves to value early exercise, and to infer a forward or a spot that the
+    chain does not give; it never overrides parity.
     `american` defaults to the root's exercise style.
 
     >>> from io import StringIO
@@ -91,41 +95,19 @@ def market_smile(
     series = expiries.choose(chain, expiry, root)
     years = series.years
     american = is_american(series.root, chain.exchange) if american is None else bool(american)
-    quotes, dropped = _two_sided(expiries.contracts(chain, series))
+    quotes, dropped = two_sided(expiries.contracts(chain, series))
     _require_quotes(chain, series, quotes, dropped)
 
     rate, rate_source = _rate(chain, series, rate, american)
-    discount = math.exp(-rate * years)
-    carry = math.exp((rate - (dividend_yield or 0.0)) * years)
-    pairs = pair_up(quotes)
-    if len(pairs.strike):
-        forward = fit_forward(pairs, discount)
-    elif chain.spot is not None:
-        forward = chain.spot * carry
-    else:
-        raise InputError(
-            f"{chain.source}: no strike has both a call and a put quoted, so parity gives no "
-            "forward; read calls and puts together, or pass spot="
-        )
-    if not forward > 0:
-        raise InputError(f"{chain.source}: parity gives a forward of {forward:g}; check the quotes")
-    spot = chain.spot or forward / carry
-
-    outside = np.where(
-        quotes["kind"] == "call", quotes["strike"] >= forward, quotes["strike"] < forward
-    )
-    dropped["in the money"] = int((~outside).sum())
-    table = quotes.loc[outside, ["strike", "kind", "bid", "ask"]].sort_values("strike")
-    table["mid"] = (table["bid"] + table["ask"]) / 2
-    prices = table[["bid", "ask", "mid"]].to_numpy().T
-    vols = implied_vol(
-        prices / discount, table["kind"], strike=table["strike"], expiry=years, spot=forward, rate=0
-    )
-    table["bid_vol"], table["ask_vol"], table["market_vol"] = vols
-    dropped["out of bounds"] = int(table["market_vol"].isna().sum())
-    table = table.dropna(subset="market_vol", ignore_index=True)
+    terms, forward_source = _terms(chain, quotes, rate, dividend_yield, years, american)
+    forward, discount = terms.forward, terms.discount
+    spot = chain.spot or forward * math.exp(((dividend_yield or 0.0) - rate) * years)
+    table, faults = _volatilities(quotes, terms)
+    dropped |= faults
     _require_quotes(chain, series, table, dropped)
     table["delta"] = discount * forward / spot * _forward_delta(table, forward, years)
+    if chain.spot is not None:
+        dividend_yield = rate - math.log(forward / spot) / years
 
     return MarketSmile(
         expiry=series.expiry,
@@ -138,22 +120,58 @@ def market_smile(
         spot=spot,
         spot_inferred=chain.spot is None,
         forward=forward,
-        forward_source="parity" if len(pairs.strike) else "spot",
+        forward_source=forward_source,
         discount=discount,
         rate=rate,
         rate_source=rate_source,
-        dividend_yield=rate - math.log(forward / spot) / years,
+        dividend_yield=dividend_yield or 0.0,
         american=american,
         table=table,
         dropped={reason: count for reason, count in dropped.items() if count},
     )
 
 
-def _two_sided(quotes: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
-    bid, ask = quotes["bid"].to_numpy(), quotes["ask"].to_numpy()
-    faults = {"zero bid": ~(bid > 0), "no ask": ~(ask > 0), "crossed": bid > ask}
-    reasons = np.select(list(faults.values()), list(faults), "")
-    return quotes[reasons == ""], {reason: int((reasons == reason).sum()) for reason in faults}
+def _terms(
+    chain: Chain,
+    quotes: pd.DataFrame,
+    rate: float,
+    dividend_yield: float | None,
+    years: float,
+    american: bool,
+) -> tuple[Terms, str]:
+    """The forward and what goes with it, and where it came from."""
+    pairs, payout = pair_up(quotes), dividend_yield or 0.0
+    if not len(pairs.strike):
+        if chain.spot is None:
+            raise InputError(
+                f"{chain.source}: no strike has both a call and a put quoted, so parity gives no "
+                "forward; read calls and puts together, or pass spot="
+            )
+        forward = chain.spot * math.exp((rate - payout) * years)
+        return Terms(forward, rate, years, american, payout), "spot"
+    forward = fit_forward(pairs, math.exp(-rate * years))
+    if not forward > 0:
+        raise InputError(f"{chain.source}: parity gives a forward of {forward:g}; check the quotes")
+    terms = Terms(forward, rate, years, american, payout)
+    if american:
+        terms = american_terms(quotes, terms, chain.spot if dividend_yield is None else None)
+    return terms, "parity"
+
+
+def _volatilities(quotes: pd.DataFrame, terms: Terms) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The sound out-of-the-money quotes with their volatilities, and counts of the others."""
+    outside = (quotes["kind"] == "call") == (quotes["strike"] >= terms.forward)
+    table = quotes.loc[outside, ["strike", "kind", "bid", "ask"]].sort_values("strike")
+    table["mid"] = (table["bid"] + table["ask"]) / 2
+    vols = terms.vols(table[["bid", "ask", "mid"]].to_numpy().T, table["kind"], table["strike"])
+    table["bid_vol"], table["ask_vol"], table["market_vol"] = vols
+    bounded = table.dropna(subset="market_vol")
+    sound = bounded[~stale(bounded)].reset_index(drop=True)
+    return sound, {
+        "in the money": len(quotes) - len(table),
+        "out of bounds": len(table) - len(bounded),
+        "stale": len(bounded) - len(sound),
+    }
 
 
 def _require_quotes(
@@ -174,7 +192,7 @@ def _rate(chain: Chain, series: Expiry, given: float | None, american: bool) -> 
     # Early exercise flattens the slope of parity, so American quotes say little about the rate.
     others = [] if american else live_expiries(chain)
     for other in sorted(others, key=lambda s: (s != series, abs(s.years - series.years))):
-        rate = fit_rate(pair_up(_two_sided(expiries.contracts(chain, other))[0]), other.years)
+        rate = fit_rate(pair_up(two_sided(expiries.contracts(chain, other))[0]), other.years)
         if rate is not None:
             return rate, "parity" if other == series else "parity of another expiry"
     if series.years > _RATE_MATTERS:
