@@ -23,6 +23,7 @@ from pdesolvers.montecarlo.paths import simulate
 from pdesolvers.pricing import methods, price
 
 if TYPE_CHECKING:
+    from pdesolvers.american_implied import american_implied_vol
     from pdesolvers.fd import FiniteDifference, Grid
     from pdesolvers.lattice import BinomialTree
     from pdesolvers.montecarlo.engine import MonteCarlo
@@ -36,6 +37,7 @@ _LAZY = {
     "Grid": "fd",
     "MonteCarlo": "montecarlo.engine",
     "Spectral": "spectral",
+    "american_implied_vol": "american_implied",
 }
 
 __all__ = [
@@ -68,6 +70,7 @@ __all__ = [
     "Spectral",
     "Surface",
     "VarianceGamma",
+    "american_implied_vol",
     "black_scholes",
     "implied_vol",
     "implied_vol_reason",

@@ -25,7 +25,8 @@ def compound(option: Compound, model: BlackScholes) -> Value:
         return Value(held * (price - premium), held * cash_delta, held * cash_gamma)
 
     def underlying(shock: float) -> Value:
-        return black(inner.sign, asset * math.exp(early * (shock - early / 2)), strike, remaining)
+        growth = math.exp(min(early * (shock - early / 2), 400.0))
+        return black(inner.sign, asset * growth, strike, remaining)
 
     def excess(shock: float) -> float:
         """Rises with the shock, and is zero where exercise breaks even."""

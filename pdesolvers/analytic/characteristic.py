@@ -1,6 +1,7 @@
 """log E[(S / F)^p] at p = 1/2 + iu, where S is the price at expiry and F is its forward."""
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 from scipy.special import expm1, log1p  # NumPy's lose precision at small complex arguments
 
@@ -8,6 +9,10 @@ from pdesolvers.models import Heston, Merton, VarianceGamma
 
 Complex = NDArray[np.complex128]
 TransformModel = Heston | Merton | VarianceGamma
+
+SMALL = 1e-3
+_LAG_SERIES = (0, 1 / 2, -1 / 6, 1 / 24, -1 / 120, 1 / 720)  # 1 - (1 - exp(-y)) / y
+_BEND_SERIES = (0, 1 / 2, -1 / 3, 1 / 4, -1 / 5, 1 / 6)  # 1 - log(1 + w) / w
 
 
 def exponent(model: TransformModel, expiry: float, u: Complex) -> Complex:
@@ -38,5 +43,9 @@ def _heston(model: Heston, expiry: float, u: Complex) -> Complex:
     w = xi**2 * limit * span / 2
     logarithm = log1p(w)
     logarithm.imag = np.unwrap(logarithm.imag)
-    from_inflow = model.kappa * model.theta * limit * (expiry - span * logarithm / w)
+    # expiry - span * logarithm / w, in two parts that each have a series where they are small.
+    y = root * expiry
+    lag = np.where(np.abs(y) < SMALL, expiry * polyval(y, _LAG_SERIES), expiry - span)
+    bend = np.where(np.abs(w) < SMALL, polyval(w, _BEND_SERIES), 1 - logarithm / w)
+    from_inflow = model.kappa * model.theta * limit * (lag + span * bend)
     return np.asarray(from_inflow - model.v0 * square * span / (2 * (1 + w)))

@@ -120,4 +120,5 @@ def _returns_integral(
     points, weights = np.polynomial.legendre.leggauss(96)
     half = (max(-mean - level, 0.0) + 10 * spread) / 2
     levels = level + half * (points + 1)
-    return float(half * weights @ (np.exp(power * levels) * normal.cdf(-(levels + mean) / spread)))
+    tilts = np.exp(np.minimum(power * levels, 700.0))  # beyond that the tail is exactly zero
+    return float(half * weights @ (tilts * normal.cdf(-(levels + mean) / spread)))

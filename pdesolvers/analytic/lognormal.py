@@ -36,7 +36,7 @@ def deviation(vol: float, expiry: float) -> float:
 def black(sign: float, asset: Real, strike: Real, spread: Real) -> Value:
     """A call or put, from present values and the deviation `spread` of the log price."""
     spread = np.maximum(spread, LEAST_DEVIATION)
-    d1 = np.log(asset / strike) / spread + spread / 2
+    d1 = np.log(np.maximum(asset / strike, 1e-300)) / spread + spread / 2
     cash_delta = sign * asset * normal.cdf(sign * d1)
     price = cash_delta - sign * strike * normal.cdf(sign * (d1 - spread))
     return Value(price, cash_delta, asset * normal.pdf(d1) * (spread > LEAST_DEVIATION) / spread)

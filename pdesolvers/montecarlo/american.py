@@ -18,7 +18,7 @@ from pdesolvers.contracts import American, European
 from pdesolvers.models import BlackScholes, Heston, Merton, OneAssetModel, VarianceGamma
 from pdesolvers.montecarlo.draws import AntitheticDraws, Draws
 from pdesolvers.montecarlo.estimate import Claim
-from pdesolvers.montecarlo.paths import growth, heston_steps, log_returns, substeps
+from pdesolvers.montecarlo.paths import growth, heston_steps, log_returns, substeps, tails
 
 TRAINING_VALUES = 2**21
 LEAST_CANDIDATES = 100  # paths needed to fit a date's regression
@@ -86,7 +86,8 @@ def claim(
         means=(present_values(option, model)[0],),
         steps=dates * substeps(model, option.expiry / dates),
         factors=1 if isinstance(model, BlackScholes) else 2,
-        tail_slope=0.0,
+        tail_slope=0.0,  # the hedge has taken it
+        tails=tails(model, option.expiry),
         bias=abs(fine_value - coarse_value) / 2 + loss,
     )
 

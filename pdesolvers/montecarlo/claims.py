@@ -11,7 +11,7 @@ from pdesolvers.contracts import Asian, Barrier, Basket, Compound, Digital, Look
 from pdesolvers.models import BlackScholes, Model, MultiBlackScholes, OneAssetModel
 from pdesolvers.montecarlo.draws import Draws
 from pdesolvers.montecarlo.estimate import Claim
-from pdesolvers.montecarlo.paths import growth, log_returns, substeps
+from pdesolvers.montecarlo.paths import growth, log_returns, substeps, tails
 
 # From the logs of price over spot after each step, to undiscounted payoffs and controls.
 Rows = Callable[[Array, Draws], list[Array]]
@@ -21,10 +21,9 @@ def claim(option: Option, model: Model, dates: int, refinement: int, bridge: boo
     """`option` observed on equally spaced `dates`, each reached in `refinement` steps."""
     tail_slope: float | None = float(option.kind == "call")
     factors = 1 if isinstance(model, BlackScholes) and not isinstance(option, Lookback) else 2
-    hidden_spread = 0.0
     if isinstance(model, MultiBlackScholes):
         rows, means = _several_assets(option, model)
-        factors, hidden_spread = len(model.spots), max(model.vols) * math.sqrt(option.expiry)
+        factors = len(model.spots)
     elif isinstance(option, Asian):
         rows, means = _asian(option, model)
     else:
@@ -40,7 +39,9 @@ def claim(option: Option, model: Model, dates: int, refinement: int, bridge: boo
 
     stake = discount * option.cash if isinstance(option, Digital) else 0.0
     work = steps * substeps(model, option.expiry / steps)
-    return Claim(sample, tuple(means), work, factors, tail_slope, stake, hidden_spread)
+    # An average is less wild than the price at expiry.
+    horizon = option.expiry / 2 if isinstance(option, Asian) else option.expiry
+    return Claim(sample, tuple(means), work, factors, tail_slope, tails(model, horizon), stake)
 
 
 def _with_final_price(payoff: Callable[[Array, Array, Draws], Array], spot: float) -> Rows:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdesolvers import normal
 from pdesolvers.arrays import Array
+from pdesolvers.errors import SolverError
 from pdesolvers.montecarlo.draws import LEADING_WAVES, AntitheticDraws, Draws, SobolDraws
 
 Sampling = Literal["plain", "antithetic", "sobol"]
@@ -17,6 +18,7 @@ BATCH_VALUES = 2**17
 SCRAMBLES = 32  # independent copies of the Sobol points, whose scatter gives the error
 MAX_SOBOL_COLUMNS = 64
 PILOT_PATHS = 2048
+MOST_UNSEEN = 0.95  # the share of the forward that may lie beyond the furthest path
 LEAST_HITS = 30  # a control that is zero on all but fewer pilot paths cannot be regressed on
 
 
@@ -33,8 +35,8 @@ class Claim:
     steps: int
     factors: int  # sources of noise in each step
     tail_slope: float | None  # of the payoff in the first control, far up; None if it has none
+    tails: tuple[float, float]  # what `paths.tails` knows that a pilot run may miss
     stake: float = 0.0  # a payoff that rare paths may reach without the price moving far
-    hidden_spread: float = 0.0  # the log deviation of the wildest part of the first control
     bias: float = 0.0  # an allowance for what more paths would not mend
 
 
@@ -52,6 +54,7 @@ def estimate(
     if controlled and sampling == "antithetic":
         fitting = _pilot(claim, sampling, rng)
     slopes = _regress(fitting) if controlled else np.zeros(len(claim.means))
+    unseen = _unseen(claim, pilot, float(slopes[0]), n_paths)
     weights = np.concatenate([[1.0], -slopes])
 
     count, mean, scatter = 0, 0.0, 0.0
@@ -62,7 +65,6 @@ def estimate(
         count += len(values)
         mean += shift * len(values) / count
     standard_error = math.sqrt(scatter / (count - 1) / count)
-    unseen = _unseen(claim, pilot, float(slopes[0]), n_paths)
     error = math.hypot(standard_error, unseen, claim.bias)
     return Estimate(mean + float(slopes @ claim.means), error, count)
 
@@ -119,15 +121,19 @@ def _unseen(claim: Claim, pilot: Array, hedge: float, n_paths: int) -> float:
     A sample's scatter knows nothing of them: it is zero when no path ends in the money, and far
     too small when a high volatility puts much of the forward's value in the far upper tail.
     """
-    forward = claim.means[0]
+    forward, (least_spread, rare_move) = claim.means[0], claim.tails
     logs = np.log(np.maximum(pilot[1], 1e-300))
-    squares = (logs - logs.mean()) ** 2
-    # The deviation, for normal returns; with rare jumps, nearer to the size of a jump.
-    move = math.sqrt(float(squares @ squares) / (3 * float(squares.sum()) + 1e-300))
-    one_path = (claim.stake or forward * min(move, 1.0)) / n_paths
-    spread = float(np.ptp(np.quantile(logs, normal.cdf([1.0, 2.5])))) / 1.5  # of the upper tail
+    move = min(max(float(logs.std()), rare_move), 1.0)
+    one_path = (claim.stake or forward * move) / n_paths
     rounding = 1e-14 * (claim.stake or forward + abs(float(pilot[0].mean())))
-    furthest = -float(normal.quantile(1 / n_paths))
-    beyond = float(normal.cdf(max(spread, claim.hidden_spread) - furthest)) - 1 / n_paths
+
+    upper_spread = float(np.ptp(np.quantile(logs, normal.cdf([1.0, 2.5])))) / 1.5
+    spread = max(upper_spread, least_spread)
+    beyond = float(normal.cdf(spread + normal.quantile(1 / n_paths))) - 1 / n_paths
+    if beyond > MOST_UNSEEN and claim.tail_slope != 0:
+        raise SolverError(
+            f"the log price has a deviation of {spread:.3g} by expiry, so nearly all of this "
+            "option's value lies on paths too rare to be drawn; use another method"
+        )
     exposure = 1 + spread if claim.tail_slope is None else abs(claim.tail_slope - hedge)
     return one_path + rounding + exposure * forward * beyond / 2

@@ -13,6 +13,7 @@ from pdesolvers.montecarlo.draws import Draws, generator
 BATCH_VALUES = 2**15  # numbers drawn at a time: few enough to stay in the processor's cache
 MAX_VALUES = 500_000_000
 MAX_STEPS = 1_000_000
+MAX_PACE = 8_000  # steps a year that Heston's scheme may need
 
 
 def simulate(
@@ -111,15 +112,32 @@ def factor_loadings(model: MultiBlackScholes) -> Array:
     return loadings
 
 
+def tails(model: Model, expiry: float) -> tuple[float, float]:
+    """The widest log deviation that the diffusion has by `expiry`, and the size of a rare move."""
+    match model:
+        case BlackScholes():
+            vol, move = model.vol, 0.0
+        case MultiBlackScholes():
+            vol, move = max(model.vols), 0.0
+        case Merton():
+            vol, move = model.vol, math.hypot(model.jump_mean, model.jump_vol)
+            move *= model.jump_intensity > 0
+        case VarianceGamma():
+            vol, move = model.vol, model.vol * math.sqrt(model.nu) + abs(model.theta) * model.nu
+        case Heston():
+            vol, move = math.sqrt(min(model.v0, model.theta)), model.xi * expiry / 2
+    return vol * math.sqrt(expiry), move * (expiry > 0)
+
+
 def substeps(model: Model, dt: float) -> int:
     """How many steps of the scheme make one of `dt` years, so that coarse dates add no bias."""
     if not isinstance(model, Heston):
         return 1
     pace = max(16.0, 8 * abs(model.kappa + model.vol_risk_price), 8 * model.xi)
-    if dt * pace > MAX_STEPS:
+    if pace > MAX_PACE:
         raise InputError(
             f"kappa={model.kappa:g} and xi={model.xi:g} move the variance too fast to simulate; "
-            "both are yearly rates"
+            f"keep both below {MAX_PACE // 8:,} a year"
         )
     return max(math.ceil(dt * pace - 1e-9), 1)
 

@@ -72,15 +72,17 @@ class Spectral:
             solution = solve(self.nodes)
             gap = 2 * solution.gap(solve(max(3 * self.nodes // 2, NODES[3])))
         else:
-            tolerance = DEFAULT_TOLERANCE * unit if tolerance is None else tolerance
+            target = DEFAULT_TOLERANCE * unit if tolerance is None else tolerance
             solution = solve(NODES[0])
             for nodes in NODES[1:]:
                 coarse, solution = solution, solve(nodes)
                 gap = solution.gap(coarse)
-                if gap + ROUNDING * unit <= tolerance:
+                if gap + ROUNDING * unit <= target:
                     break
         price, delta, gamma = solution.greeks()
         error = gap + ROUNDING * unit + 1e-14 * abs(price)
+        if tolerance is None and self.nodes is None:
+            tolerance = DEFAULT_TOLERANCE * (unit + abs(price))
         result = Result(max(price, 0.0), error, "spectral", delta, gamma, solution.surface())
         return within(result, tolerance, _remedy(self.nodes))
 

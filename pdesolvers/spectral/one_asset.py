@@ -89,7 +89,7 @@ class Solution:
         option = self.option
         asset, strike = present_values(option, self.model)
         log_spots = self.spread * (self.nodes() + self.spread / 2)
-        spots = self.model.spot * strike / asset * np.exp(np.minimum(log_spots, 600.0))
+        spots = self.model.spot * strike / asset * np.exp(np.clip(log_spots, -500.0, 500.0))
         fractions = np.linspace(0, 1, SURFACE_TIMES)
         values = [self.value(spots, 1 - fraction) for fraction in fractions[:-1]]
         return Surface(

@@ -94,6 +94,7 @@ def test_path_dependent_prices_are_averages_over_simulated_paths(model):
     [
         (pde.European("call", 300, 1), MARKET),
         (pde.Digital("put", 35, 1), MARKET),
+        (pde.European("put", 90, 1e-6), MERTON),
         (pde.European("call", 100, 10), pde.BlackScholes(100, 0.05, 1.5)),
         (pde.Lookback("call", 100, 10, "fixed"), pde.BlackScholes(100, 0.05, 1.5)),
         (pde.Basket("put", 60, 10, (1, 1)), pde.MultiBlackScholes((60, 360), 0, (0.2, 1.4), 0.9)),
@@ -102,6 +103,11 @@ def test_path_dependent_prices_are_averages_over_simulated_paths(model):
 def test_the_error_allows_for_paths_too_rare_to_be_drawn(option, model, sampling, control_variate):
     result = simulated(option, model, sampling=sampling, control_variate=control_variate)
     assert abs(result.price - pde.price(option, model).price) < 4 * result.error
+
+
+def test_a_value_that_no_path_reaches_is_refused():
+    with pytest.raises(pde.SolverError, match="too rare"):
+        simulated(pde.European("call", 100, 50), pde.BlackScholes(100, 0.05, 3.0))
 
 
 def test_early_exercise_under_jumps():
