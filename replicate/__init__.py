@@ -1,0 +1,91 @@
+"""Price and hedge options by quadratic programming on simulated or historical paths."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pdesolvers.contracts import American, Barrier, Basket, Digital, European
+    from pdesolvers.errors import DataWarning, DownloadError, InputError, PricingError, SolverError
+    from replicate.fitting import fit
+    from replicate.market import (
+        Chain,
+        download_chain,
+        download_history,
+        last_close,
+        read_chain,
+        read_history,
+        read_rates,
+        sample_history,
+        sample_vix,
+    )
+    from replicate.massaging import massage
+    from replicate.paper import sample_chain
+    from replicate.paths import historical_paths
+    from replicate.smile import Smile, smile
+    from replicate.strategy import Strategy, load
+
+__all__ = [
+    "American",
+    "Barrier",
+    "Basket",
+    "Chain",
+    "DataWarning",
+    "Digital",
+    "DownloadError",
+    "European",
+    "InputError",
+    "PricingError",
+    "Smile",
+    "SolverError",
+    "Strategy",
+    "download_chain",
+    "download_history",
+    "fit",
+    "historical_paths",
+    "last_close",
+    "load",
+    "massage",
+    "read_chain",
+    "read_history",
+    "read_rates",
+    "sample_chain",
+    "sample_history",
+    "sample_vix",
+    "smile",
+]
+
+# Names are imported on first use, so that `replicate --help` loads no numerical library.
+_HOMES = {
+    "pdesolvers.contracts": "American Barrier Basket Digital European",
+    "pdesolvers.errors": "DataWarning DownloadError InputError PricingError SolverError",
+    "replicate.fitting": "fit",
+    "replicate.market": "Chain download_chain download_history last_close read_chain read_history "
+    "read_rates sample_history sample_vix",
+    "replicate.massaging": "massage",
+    "replicate.paper": "sample_chain",
+    "replicate.paths": "historical_paths",
+    "replicate.smile": "Smile smile",
+    "replicate.strategy": "Strategy load",
+}
+
+
+class _Package(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names.split():
+                setattr(self, name, getattr(import_module(home), name))
+                return getattr(self, name)
+        raise AttributeError(f"module 'replicate' has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Importing the subpackage `smile` would otherwise hide the function `smile`.
+        if not (name in __all__ and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return list(__all__)
+
+
+sys.modules[__name__].__class__ = _Package

@@ -1,0 +1,20 @@
+"""The `replicate` command. Commands import the numerical code only when they run."""
+
+import typer
+
+from replicate.cli import demo, hedge, price, smile
+from replicate.cli.failures import guarded
+
+app = typer.Typer(
+    help="Price and hedge options by replication on price history. Start with: replicate demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, price.price, hedge.hedge, smile.smile):
+    app.command()(guarded(command))
+
+
+def main() -> None:
+    app(prog_name="replicate")

@@ -1,0 +1,60 @@
+"""Turning errors and warnings into one line on standard error, and an exit status."""
+
+import functools
+import inspect
+import re
+import sys
+import warnings
+from collections.abc import Callable, Collection
+from typing import Any
+
+import typer
+
+BAD_INPUT, FAILURE = 2, 1
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    flags = set(inspect.signature(command).parameters)
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        tell(f"warning: {in_flags(str(message), flags)}")
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        from pdesolvers.errors import InputError, PricingError
+
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = show_warning
+                command(**options)
+        except BrokenPipeError:
+            raise
+        except (PricingError, OSError) as error:
+            tell(f"error: {in_flags(str(error), flags)}")
+            bad_input = isinstance(error, InputError | FileNotFoundError | IsADirectoryError)
+            raise typer.Exit(BAD_INPUT if bad_input else FAILURE) from None
+
+    return run
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def in_flags(message: str, flags: Collection[str]) -> str:
+    """Spell the library's keywords as this command's options.
+
+    >>> in_flags("rate=2.3 is odd; pass day_first=True or quote_time=", ["rate", "day_first"])
+    '--rate 2.3 is odd; pass --day-first or quote_time='
+    """
+
+    def spell(match: re.Match[str]) -> str:
+        name, value = match.groups()
+        if name not in flags:
+            return match[0]
+        flag = name.replace("_", "-")
+        if value in ("True", "False"):
+            return f"--{flag}" if value == "True" else f"--no-{flag}"
+        return f"--{flag} {value}" if value else f"--{flag}"
+
+    return re.sub(r"\b([a-z_]+)=(True|False|[-\w']|)", spell, message)

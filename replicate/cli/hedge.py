@@ -1,0 +1,66 @@
+"""`replicate hedge`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from replicate.cli import options, output
+
+
+def hedge(
+    strategy: Annotated[Path, Argument(help="From replicate price --save, or Strategy.save.")],
+    spot: Annotated[float, Option(help="The underlying's price now.")],
+    date: Annotated[str | None, Option(help="Today's date.  [default: the clock's]")] = None,
+    time: Annotated[
+        float | None, Option(help="Years since the start, for a strategy without dates.")
+    ] = None,
+    quantity: Annotated[
+        float, Option(help="Options sold, times the shares each covers; negative if bought.")
+    ] = 1.0,
+    holding: Annotated[float, Option(help="Shares held now.")] = 0.0,
+    json: options.Json = False,
+) -> None:
+    """Say how many shares to hold, and to trade, under a saved strategy.
+
+    \b
+    Example:
+      replicate hedge hedge.npz --date 2019-01-15 --spot 2610 --quantity 100 --holding -28
+    """
+    import datetime
+    import warnings
+
+    import replicate as rp
+    from pdesolvers import checks
+
+    output.announce_compilation()
+    saved = rp.load(strategy)
+    if date is not None and time is not None:
+        raise rp.InputError("date= and time= both say when it is; pass one of them")
+    if time is None:
+        if saved.dates is None:
+            raise rp.InputError(f"{strategy} was fitted without dates; pass time= in years")
+        date = date or datetime.date.today().isoformat()
+        time = saved.time(date)
+    delta, value = saved.delta(time, spot), saved.value(time, spot)
+    if not saved.levels[0] <= spot <= saved.levels[-1]:
+        warnings.warn(
+            f"spot={spot:g} is beyond every path (the fit began at {saved.spot:g}); check it, "
+            "or fit again",
+            rp.DataWarning,
+            stacklevel=1,
+        )
+    hold = checks.finite("quantity", quantity) * delta
+    trade = hold - checks.finite("holding", holding)
+
+    if json:
+        when = {"date": date, "time": time, "spot": spot, "quantity": quantity}
+        output.print_json({**when, "value": value, "delta": delta, "hold": hold, "trade": trade})
+        return
+    option = saved.option
+    side = "sold" if quantity >= 0 else "bought"
+    print(f"Position  {side} {abs(quantity):g} x {option.kind}, strike {option.strike:g}")
+    print(f"Now       {date or f'{time:g} years in'}, spot {spot:g}")
+    print(f"Value     {value:.6g} each, delta {delta:.4f}")
+    print(f"Hold      {hold:,.4f} shares")
+    print(f"Trade     {'buy' if trade >= 0 else 'sell'} {abs(trade):,.4f} shares")

@@ -1,0 +1,74 @@
+"""From what was typed to histories and dates."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pdesolvers.errors import DataWarning, InputError
+from replicate.market import last_close, load_history, sample_history
+from replicate.market.exchanges import EXCHANGES, US
+from replicate.market.moments import parse_day
+from replicate.paths.historical import closes_per_year
+
+
+def history_from(source: str, **reading: Any) -> pd.Series:
+    if source == "sample" and not Path(source).exists():
+        return sample_history()
+    return load_history(source, **reading)
+
+
+def as_of(
+    history: pd.Series, date: str | None, spot: float | None
+) -> tuple[pd.Series, pd.Timestamp, float]:
+    """The history known on `date`, that date, and the spot."""
+    today = history.index[-1] if date is None else parse_day("date", date)
+    past = history[:today]
+    if len(past) < 2:
+        raise InputError(
+            f"the history starts on {history.index[0]:%Y-%m-%d}, too late for a price on "
+            f"{today:%Y-%m-%d}; pass a year or more of earlier closes"
+        )
+    behind = len(pd.bdate_range(past.index[-1], today)) - 1
+    ends = f"the history ends on {past.index[-1]:%Y-%m-%d}, before date={today:%Y-%m-%d}"
+    if spot is None and behind > 3:
+        raise InputError(f"{ends}, so its last close is not the spot; pass spot=")
+    if behind > (0 if spot is None else 10):
+        warnings.warn(f"{ends}; that is the last close used", DataWarning, stacklevel=2)
+    return past, today, last_close(past)[1] if spot is None else spot
+
+
+def scaling_from(name: str) -> str | None:
+    return None if name == "none" else name
+
+
+def expiry_from(text: str, today: pd.Timestamp) -> pd.Timestamp:
+    """A date, or a number of calendar days such as 49d."""
+    if days := re.fullmatch(r"(\d{1,5})d", text):
+        expiry = today + pd.Timedelta(days=int(days[1]))
+    elif re.fullmatch(r"\d{1,7}|\d*\.\d+", text):
+        raise InputError(f"expiry={text} has no unit; give a date, or calendar days such as 49d")
+    else:
+        expiry = parse_day("expiry", text)
+    if expiry <= today:
+        raise InputError(
+            f"expiry={expiry:%Y-%m-%d} is not after the pricing date, {today:%Y-%m-%d}; give a "
+            "later one, or an earlier date="
+        )
+    return expiry
+
+
+def rebalancing_dates(history: pd.Series, today: pd.Timestamp, expiry: pd.Timestamp) -> pd.Index:
+    """Today, expiry, and the days between on which this history's market will close."""
+    recent = history.index[-250:]
+    us_days = EXCHANGES[US].closes(recent[0], max(expiry, recent[-1])).normalize()
+    if recent.isin(us_days).all() and len(us_days[us_days <= recent[-1]]) < len(recent) + 3:
+        days = us_days
+    elif closes_per_year(history) > 300:
+        days = pd.date_range(today, expiry)
+    else:
+        days = pd.bdate_range(today, expiry)
+    inside = days[(days > today) & (days <= expiry)][:-1]
+    return pd.DatetimeIndex([today, *inside, expiry])

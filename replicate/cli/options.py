@@ -1,0 +1,30 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+History = Annotated[
+    str,
+    Argument(
+        help="A file of daily closes, a Yahoo ticker such as ^GSPC, or 'sample' for the bundled "
+        "S&P 500 (1999-2018)."
+    ),
+]
+Column = Annotated[str | None, Option(help="The history's column of prices.")]
+Symbol = Annotated[str | None, Option(help="Which symbol, if the history file has several.")]
+DayFirst = Annotated[bool | None, Option(help="Whether 01/02 is 1 February, if a file is unclear.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, . or , if a file is unclear.")]
+Offline = Annotated[bool, Option("--offline", help="Take tickers from the cache only.")]
+
+Kind = Annotated[str, Option(help="call or put.")]
+Rate = Annotated[float, Option(help="Interest rate, as a yearly decimal: 0.023.")]
+DividendYield = Annotated[float, Option(help="Dividend yield, as a yearly decimal.")]
+Scaling = Annotated[
+    str, Option(help="How windows are brought to today's volatility: ewma, garch or none.")
+]
+Lookback = Annotated[float | None, Option(help="Years of history to use.  [default: 5]")]
+
+Plot = Annotated[Path | None, Option(help="Save a figure here (.png, .svg or .pdf).")]
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else.")]

@@ -1,0 +1,107 @@
+"""`replicate price`"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from replicate.cli import options, output
+from replicate.cli.failures import tell
+
+
+def price(
+    history: options.History,
+    strike: Annotated[float, Option(help="In the currency of the history.")],
+    expiry: Annotated[str, Option(help="A date, or calendar days from the pricing date: 49d.")],
+    kind: options.Kind = "call",
+    date: Annotated[
+        str | None, Option(help="Price as of this day's close.  [default: the history's last]")
+    ] = None,
+    spot: Annotated[float | None, Option(help="[default: the last unadjusted close]")] = None,
+    rate: options.Rate = 0.0,
+    dividend_yield: options.DividendYield = 0.0,
+    vol: Annotated[
+        float | None, Option(help="Give the paths this volatility, as a yearly decimal.")
+    ] = None,
+    quote: Annotated[
+        float | None, Option(help="Massage the paths until the option has this market price.")
+    ] = None,
+    windows: Annotated[str, Option(help="overlapping, disjoint or bootstrap.")] = "overlapping",
+    scaling: options.Scaling = "ewma",
+    lookback: options.Lookback = None,
+    seed: Annotated[int, Option(help="For the bootstrap.")] = 0,
+    method: Annotated[str, Option(help="conditional, or rsu: the paper's.")] = "conditional",
+    levels: Annotated[int | None, Option(help="Price levels in the grid.")] = None,
+    solver: Annotated[str, Option(help="banded, osqp or cvxpy.")] = "banded",
+    column: options.Column = None,
+    symbol: options.Symbol = None,
+    day_first: options.DayFirst = None,
+    decimal: options.Decimal = None,
+    offline: options.Offline = False,
+    save: Annotated[Path | None, Option(help="Save the strategy, for replicate hedge.")] = None,
+    plot: options.Plot = None,
+    json: options.Json = False,
+) -> None:
+    """Price an option, and fit its hedge, on a price history.
+
+    \b
+    Example:
+      replicate price sample --kind put --strike 2400 --expiry 49d --rate 0.024 --save hedge.npz
+    """
+    import pdesolvers as pde
+    import replicate as rp
+    from replicate.cli import inputs
+
+    output.announce_compilation()
+    if vol is not None and quote is not None:
+        raise rp.InputError("vol= and quote= both set the paths' volatility; pass one of them")
+    closes = inputs.history_from(
+        history, column=column, symbol=symbol, day_first=day_first, decimal=decimal, offline=offline
+    )
+    closes, today, spot = inputs.as_of(closes, date, spot)
+    dates = inputs.rebalancing_dates(closes, today, inputs.expiry_from(expiry, today))
+    terms: dict[str, Any] = {"strike": strike, "expiry": (dates[-1] - today).days / 365}
+    option = rp.European(kind, **terms)  # type: ignore[arg-type]
+
+    paths = rp.historical_paths(
+        closes, option.expiry, len(dates) - 1, spot, vol, windows=windows,
+        scaling=inputs.scaling_from(scaling), lookback=lookback, seed=seed,
+    )  # fmt: skip
+    market: dict[str, Any] = {"rate": rate, "dividend_yield": dividend_yield}
+    settings: dict[str, Any] = {"method": method, "levels": levels, "solver": solver, **market}
+    if quote is not None:
+        paths = rp.massage(option, paths, quote, **settings)
+    strategy = rp.fit(option, paths, dates=dates, **settings)
+    implied = float(pde.implied_vol(strategy.price, kind, spot=spot, **terms, **market))
+
+    if save:
+        strategy.save(save)
+        tell(f"Saved the strategy to {save}")
+    if plot:
+        output.save_figure(strategy.plot(), plot)
+    if not json:
+        print(f"{'Dates':<12} priced on {today:%Y-%m-%d}, expires on {dates[-1]:%Y-%m-%d}")
+        print(strategy.summary())
+        print(f"{'Volatility':<12} {implied:.2%} (Black-Scholes implied, at that price)")
+        return
+    output.print_json(
+        {
+            "price": strategy.price,
+            "standard_error": strategy.standard_error,
+            "delta": strategy.delta(0.0, spot),
+            "hedge_error": strategy.hedge_error,
+            "implied_vol": implied,
+            "kind": kind,
+            "strike": strike,
+            "date": today,
+            "expiry": dates[-1],
+            "years": option.expiry,
+            "spot": spot,
+            **market,
+            "method": method,
+            "n_paths": strategy.n_paths,
+            "steps": len(dates) - 1,
+            "report": asdict(strategy.report),
+        }
+    )

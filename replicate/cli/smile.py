@@ -1,0 +1,89 @@
+"""`replicate smile`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from replicate.cli import options, output
+
+if TYPE_CHECKING:
+    from replicate.smile import Smile
+
+
+def smile(
+    chain: Annotated[
+        list[str], Argument(help="A file of quotes (or two: calls and puts), or a ticker: ^SPX.")
+    ],
+    history: options.History,
+    expiry: Annotated[
+        str | None, Option(help="The expiry date, unless the chain states just one.")
+    ] = None,
+    spot: Annotated[float | None, Option(help="If the chain does not state it.")] = None,
+    quote_time: Annotated[
+        str | None, Option(help="When the quotes were taken; a bare date means its close.")
+    ] = None,
+    rate: Annotated[
+        float | None, Option(help="As a yearly decimal.  [default: from put-call parity]")
+    ] = None,
+    dividend_yield: Annotated[
+        float | None, Option(help="Used only where parity gives no forward.")
+    ] = None,
+    root: Annotated[str | None, Option(help="SPX or SPXW, say, where both expire then.")] = None,
+    american: Annotated[bool | None, Option(help="Override the root's exercise style.")] = None,
+    scaling: options.Scaling = "ewma",
+    lookback: options.Lookback = None,
+    column: options.Column = None,
+    symbol: options.Symbol = None,
+    day_first: options.DayFirst = None,
+    decimal: options.Decimal = None,
+    offline: options.Offline = False,
+    plot: options.Plot = None,
+    json: options.Json = False,
+) -> None:
+    """Set the market's smile beside the one that history implies.
+
+    \b
+    Example:
+      replicate smile data/table2_quotes.csv sample --spot 1183.77 --rate 0.023 \\
+        --quote-time 2004-12-01 --expiry 2005-01-19
+    """
+    import replicate as rp
+    from replicate.cli import inputs
+    from replicate.market import load_chain
+
+    output.announce_compilation()
+    quotes = load_chain(
+        chain, spot, quote_time, expiry, day_first=day_first, decimal=decimal, offline=offline
+    )
+    closes = inputs.history_from(
+        history, column=column, symbol=symbol, day_first=day_first, decimal=decimal, offline=offline
+    )
+    found = rp.smile(
+        quotes, closes, expiry, rate, dividend_yield=dividend_yield, root=root, american=american,
+        scaling=inputs.scaling_from(scaling), lookback=lookback,
+    )  # fmt: skip
+    show(found, plot, json)
+
+
+def show(found: "Smile", plot: Path | None, json: bool) -> None:
+    if json:
+        facts = ("expiry", "root", "years", "quote_time", "spot", "forward", "rate", "dropped")
+        results = ("calibration_strike", "atm_vol", "mean_error", "n_paths", "history_end")
+        output.print_json(
+            {name: getattr(found.market, name) for name in facts}
+            | {name: getattr(found, name) for name in results}
+            | {"table": found.table.to_dict("records")}
+        )
+    else:
+        headings = ("Strike", "Kind", "Bid", "Ask", "Model", "Market vol", "Model vol", "Hedge")
+        rows = []
+        for row in found.table.itertuples():
+            model = f"{row.model_price:.2f}", f"{row.model_vol:.2%}", f"{row.hedge_ratio:.3f}"
+            price, vol, hedge = model if row.reached else ("no path", "-", "-")
+            quote = f"{row.strike:g}", row.kind, f"{row.bid:.2f}", f"{row.ask:.2f}"
+            rows.append((*quote, price, f"{row.market_vol:.2%}", vol, hedge))
+        output.print_table(headings, rows)
+        print(found.summary(), flush=True)
+    if plot:
+        output.save_figure(found.plot(), plot)

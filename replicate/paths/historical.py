@@ -1,0 +1,171 @@
+"""`historical_paths`: windows of the past, made to start from today's spot and volatility."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pdesolvers import checks
+from pdesolvers.arrays import Array, IntArray
+from pdesolvers.errors import InputError
+from replicate.paths import volatility
+from replicate.paths import windows as cutting
+
+TRADING_DAYS = 252
+_LOOKBACK = 5.0  # years
+MAX_PRICES = 100_000_000
+_MIN_WINDOWS = 5  # that share no returns
+
+
+def historical_paths(
+    history: pd.Series | ArrayLike,
+    expiry: float,
+    steps: int | None = None,
+    spot: float | None = None,
+    vol: float | None = None,
+    *,
+    windows: str = "overlapping",
+    scaling: str | pd.Series | None = "ewma",
+    lookback: float | None = None,
+    n_paths: int | None = None,
+    block: int | None = None,
+    seed: int | None = None,
+) -> Array:
+    """Paths shaped (n_paths, steps + 1), each step one return from `history`, oldest first.
+
+    Args:
+        history: Closes up to today; cut it short to price as of an earlier date.
+        expiry: Years that the paths span.
+        steps: By default the number of closes in `expiry`.
+        spot: Where the paths start; by default the last close.
+        vol: The yearly volatility that the paths are to have, as a decimal. By default they
+            keep what `scaling` gives them.
+        windows: "overlapping", "disjoint" (the paper's) or "bootstrap".
+        scaling: How each window is brought from the volatility at its start to today's: "ewma",
+            "garch" (GJR), a dated series of implied volatilities as decimals, or None.
+        lookback: Years of history to use at most. By default five, or ten times `expiry` if that
+            is more, or as many as `n_paths` windows take.
+        n_paths: Keep only the latest windows; for the bootstrap, how many to draw (2,000).
+        block, seed: For the bootstrap: returns in a run (a third of a path), and the seed.
+
+    >>> import replicate as rp
+    >>> history = rp.sample_history()[:"2004-12-01"]
+    >>> paths = historical_paths(history, expiry=49 / 365, steps=34, spot=1183.77, vol=0.14)
+    >>> paths.shape, float(paths[0, 0])
+    ((1227, 35), 1183.77)
+    """
+    expiry = checks.positive("expiry", checks.years("expiry", expiry))
+    vol = None if vol is None else checks.positive("vol", checks.vol("vol", vol))
+    closes = checked_closes(history)
+    per_year = closes_per_year(closes)
+    steps = _steps(steps, expiry * per_year, vol)
+    spot = float(closes.iloc[-1]) if spot is None else checks.positive("spot", spot)
+    if lookback is None:
+        counted = n_paths is not None and windows != "bootstrap"
+        lookback = len(closes) if counted else max(_LOOKBACK, 10 * steps / per_year)
+    closes = closes.iloc[-1 - round(checks.positive("lookback", lookback) * per_year) :]
+
+    returns, forecasts = _returns_and_forecasts(closes, steps, scaling)
+    picks, starts = _cut(len(returns), steps, windows, n_paths, block, seed)
+    moves = returns[picks] * (forecasts[-1] / forecasts[starts])
+    if vol is not None:
+        moves *= vol * math.sqrt(expiry / steps) / moves.std()
+    logs = np.zeros((len(moves), steps + 1))
+    np.cumsum(moves, axis=1, out=logs[:, 1:])
+    return np.asarray(spot * np.exp(logs))
+
+
+def checked_closes(history: pd.Series | ArrayLike) -> pd.Series:
+    """Finite, positive closes; on rising, zone-free dates if they are dated."""
+    try:
+        if isinstance(history, str):
+            raise TypeError("it is text")
+        closes = pd.Series(history).astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"history must be one series of closes ({error}); read_history() makes one from a "
+            "file or a DataFrame"
+        ) from None
+    if closes.index.inferred_type in ("string", "date", "datetime"):
+        try:
+            closes.index = pd.to_datetime(closes.index, format="ISO8601")
+        except ValueError:
+            raise InputError("history's dates are text; pass it through read_history()") from None
+    if isinstance(closes.index, pd.DatetimeIndex):
+        closes = closes.tz_localize(None).sort_index()
+        for date in closes.index[closes.index.duplicated()][:1]:
+            raise InputError(f"history has two closes for {date}; keep one")
+    for where, close in closes[~(np.isfinite(closes) & (closes > 0))].head(1).items():
+        raise InputError(
+            f"history has {close:g} at {where}; closes must be finite and above zero. "
+            "Drop such rows, with history[history > 0]"
+        )
+    if len(closes) < 2:
+        raise InputError(f"history has {len(closes)} closes; pass a year or more of them")
+    return closes
+
+
+def closes_per_year(closes: pd.Series) -> float:
+    """252 for exchange-traded prices and for undated ones; otherwise what the dates show."""
+    if not isinstance(closes.index, pd.DatetimeIndex):
+        return TRADING_DAYS
+    gaps = np.diff(closes.index[-1000:].to_numpy()) / np.timedelta64(1, "D")
+    found = 365 / float(np.minimum(gaps, 5 * np.median(gaps)).mean())
+    return TRADING_DAYS if 225 < found < 290 else found
+
+
+def _steps(steps: int | None, natural: float, vol: float | None) -> int:
+    if steps is None:
+        return max(round(natural), 1)
+    if vol is None and abs(checks.count("steps", steps) - natural) > 3 + 0.1 * natural:
+        raise InputError(
+            f"steps={steps}, but the expiry spans about {natural:.0f} closes and a step is one "
+            "close, so the paths' volatility would be wrong; leave steps out, or pass vol="
+        )
+    return checks.count("steps", steps)
+
+
+def _returns_and_forecasts(
+    closes: pd.Series, steps: int, scaling: str | pd.Series | None
+) -> tuple[Array, Array]:
+    returns, forecasts = np.diff(np.log(closes.to_numpy())), np.ones(len(closes))
+    if isinstance(scaling, pd.Series):
+        forecasts = volatility.implied(scaling, closes.index)
+        first = 1 + max(np.flatnonzero(np.isnan(forecasts)), default=-1)
+        returns, forecasts = returns[first:], forecasts[first:]
+    if len(returns) < _MIN_WINDOWS * steps:
+        raise InputError(
+            f"{len(returns) + 1:,} usable closes are too little history for paths of {steps} "
+            f"steps; pass at least {_MIN_WINDOWS * steps + 1:,}, raise lookback=, or choose "
+            "a nearer expiry"
+        )
+    if not returns.std() > 1e-12:
+        raise InputError("the history never varies, so it says nothing about risk; pass closes")
+    if not isinstance(scaling, pd.Series | None):
+        forecast = volatility.FORECASTS[checks.choice("scaling", scaling, volatility.FORECASTS)]
+        forecasts = forecast(returns, steps)
+    return returns, forecasts
+
+
+def _cut(
+    returns: int, steps: int, windows: str, n_paths: int | None, block: int | None, seed: int | None
+) -> tuple[IntArray, IntArray]:
+    most = MAX_PRICES // (steps + 1)
+    if checks.choice("windows", windows, ("overlapping", "disjoint", "bootstrap")) == "bootstrap":
+        count = checks.count("n_paths", 2_000 if n_paths is None else n_paths, high=most)
+        run = checks.count("block", math.ceil(steps / 3) if block is None else block, high=returns)
+        return cutting.bootstrap(returns, steps, count, run, checks.seed(seed))
+    if block is not None:
+        raise InputError(f"block={block} applies only to the bootstrap; pass windows='bootstrap'")
+    if windows == "overlapping" and returns - steps > most:
+        raise InputError(f"{returns:,} returns make over {most:,} windows; lower lookback=")
+    cut = cutting.overlapping if windows == "overlapping" else cutting.disjoint
+    picks, starts = cut(returns, steps)
+    if n_paths is not None and checks.count("n_paths", n_paths) > len(picks):
+        raise InputError(
+            f"n_paths={n_paths:,}, but this history holds {len(picks):,} {windows} windows; "
+            "ask for fewer, pass more history, or use windows='bootstrap'"
+        )
+    latest = slice(None if n_paths is None else -n_paths, None)
+    return picks[latest], starts[latest]

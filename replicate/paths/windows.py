@@ -1,0 +1,29 @@
+"""Three ways to cut windows from a row of returns.
+
+Each gives, for every step of every path, which return to use and at which close its run began.
+"""
+
+import numpy as np
+
+from pdesolvers.arrays import IntArray
+
+
+def overlapping(returns: int, steps: int) -> tuple[IntArray, IntArray]:
+    """A window from every close."""
+    starts = np.arange(returns - steps + 1)[:, None]
+    return starts + np.arange(steps), starts
+
+
+def disjoint(returns: int, steps: int) -> tuple[IntArray, IntArray]:
+    """The paper's windows, end to end, the last finishing today."""
+    starts = np.arange(returns % steps, returns - steps + 1, steps)[:, None]
+    return starts + np.arange(steps), starts
+
+
+def bootstrap(
+    returns: int, steps: int, n_paths: int, block: int, seed: int | None
+) -> tuple[IntArray, IntArray]:
+    """Moving-block bootstrap: each path strings together random runs of `block` returns."""
+    blocks, within = np.divmod(np.arange(steps), block)
+    draws = np.random.default_rng(seed).integers(0, returns - block + 1, (n_paths, blocks[-1] + 1))
+    return draws[:, blocks] + within, draws[:, blocks]

@@ -1,0 +1,90 @@
+"""Pricing on paths that the hedge has not seen.
+
+A hedge flatters the paths it was fitted on, so their mean cost understates the price. Each fold
+of paths is therefore hedged by a fit to the others.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pdesolvers.arrays import Array
+from replicate.program.ledger import replication_cost
+from replicate.program.problem import Problem
+from replicate.program.sample import Sample, forward_chunks
+from replicate.program.solvers import Solution, Solver
+
+_MANY_PATHS = 5_000  # from here on, half of the paths fit as good a hedge as all of them
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The mean cost of replication, its standard error, and one path's deviation from it."""
+
+    price: float
+    standard_error: float
+    hedge_error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """A hedge fitted without the paths in `rows`."""
+
+    rows: slice
+    solution: Solution
+
+
+def fit_folds(problem: Problem, solver: Solver) -> list[Fold]:
+    return [
+        Fold(rows, solver.solve(problem, problem.quadratic(weights), rough=True))
+        for rows, weights in _splits(problem.sample)
+    ]
+
+
+def held_out_costs(problem: Problem, folds: list[Fold]) -> Array:
+    """Each path's cost of replication under the hedge that did not see it."""
+    sample = problem.sample
+    return np.concatenate(
+        [
+            replication_cost(problem.grid, fold.solution.holdings, problem.claim, forwards)
+            for fold in folds
+            for _, forwards in forward_chunks(sample.paths[fold.rows], sample.units, sample.times)
+        ]
+    )
+
+
+def estimate(costs: Array, sample: Sample) -> Estimate:
+    price = float(np.mean(sample.weights * costs))
+    surprises = sample.weights * (costs - price)
+    hedge_error = math.sqrt(np.sum(surprises * (costs - price)) / (len(costs) - 1))
+    return Estimate(price, standard_error(surprises, sample.overlap), hedge_error)
+
+
+def standard_error(surprises: Array, overlap: int) -> float:
+    """Of the mean of zero-mean `surprises`, where rows up to `overlap` apart share returns.
+
+    Newey and West's estimate, with twice that many lags since volatility clusters too.
+    """
+    count = len(surprises)
+    block = min(2 * overlap + 1, max(count // 2, 1))
+    sums = np.convolve(surprises, np.ones(block))
+    return math.sqrt(np.sum(sums**2) / block / (count * (count - block)))
+
+
+def _splits(sample: Sample) -> Iterator[tuple[slice, Array]]:
+    """Folds of neighbouring rows, each with the weights on which to fit its hedge.
+
+    Rolling windows beside a fold share its returns, and are left out as well.
+    """
+    count = len(sample.paths)
+    folds = 5 if count < _MANY_PATHS else 2
+    carrying = np.flatnonzero(sample.weights)
+    edges = [0, *(int(carrying[i * len(carrying) // folds]) for i in range(1, folds)), count]
+    margin = min(sample.overlap, len(carrying) // (2 * folds))
+    for first, stop in pairwise(edges):
+        weights = sample.weights.copy()
+        weights[max(first - margin, 0) : stop + margin] = 0.0
+        yield slice(first, stop), weights

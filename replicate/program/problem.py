@@ -1,0 +1,125 @@
+"""Problem (9): an option and paths become a quadratic program."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pdesolvers.arrays import Array, BoolArray
+from replicate.program.affine import Affine
+from replicate.program.claim import Claim
+from replicate.program.constraints import Expression, Family, Setting
+from replicate.program.filler import filler_legs
+from replicate.program.grid import Grid, basis_row
+from replicate.program.implied_rows import needed
+from replicate.program.moments import Legs, Moments
+from replicate.program.quadratic import Inequalities, QuadraticProgram
+from replicate.program.sample import Sample, forward_chunks
+from replicate.program.unknowns import Unknowns
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything that defines the program; `methods` chooses these parts."""
+
+    sample: Sample
+    claim: Claim
+    grid: Grid
+    families: tuple[Family, ...]
+    side: Array  # see constraints.Setting
+    node_penalty: float  # see Moments.penalise_node_means
+    filler_weight: float  # see filler_legs
+    prune: bool = True  # keep rows that others imply from the solver
+
+    @cached_property
+    def unknowns(self) -> Unknowns:
+        scale = np.empty((*self.grid.nodes.shape, 2))
+        scale[..., 0], scale[..., 1] = self.sample.step_vol, 1.0
+        scale[-1, :, 0] = 0.0  # the portfolio ends on the payoff
+        if not self.grid.paper_rule:
+            scale[-1, :, 1] = 0.0  # only rule (6) reads the position at expiry
+        return Unknowns(self.claim.intrinsic(self.grid.nodes), scale)
+
+    @cached_property
+    def setting(self) -> Setting:
+        return Setting(self.claim, self.grid.nodes, self.side)
+
+    def slacks(self, value: Expression, stock: Expression) -> Iterator[tuple[Family, Expression]]:
+        """Every constraint, as an expression that must not be negative."""
+        for family in self.families:
+            for slack in family(value, stock, self.setting):
+                yield family, slack
+
+    @cached_property
+    def kept_rows(self) -> list[tuple[BoolArray, Affine, Array]]:
+        """For each of `slacks`: the rows that reach the solver, as a mask and as expressions,
+        and their sizes."""
+        kept = []
+        for family, slack in self.slacks(*self.unknowns.expressions()):
+            size = np.maximum.reduce([np.abs(factor) for factor, _ in slack.terms])
+            mask = size > 0
+            if self.prune:
+                mask &= needed(family, size.shape, self.families, self.setting)
+            kept.append((mask, slack[mask], size[mask]))
+        return kept
+
+    @cached_property
+    def inequalities(self) -> Inequalities:
+        count = sum(len(size) for _, _, size in self.kept_rows)
+        index, factor = np.empty((3, count), np.uint32), np.zeros((3, count))
+        constant, first = np.empty(count), 0
+        for _, slack, size in self.kept_rows:
+            rows = slice(first, first + len(size))
+            index[:, rows] = slack.terms[0][1]
+            for term, (factors, places) in enumerate(slack.terms):
+                index[term, rows], factor[term, rows] = places, factors / size
+            constant[rows], first = slack.constant / size, rows.stop
+        return Inequalities(index, factor, constant, self.unknowns.count)
+
+    def quadratic(
+        self, weights: Array | None = None, price: float | None = None
+    ) -> QuadraticProgram:
+        """The program on the paths, or on those that have `weights`.
+
+        Its one equality sets the mean financing to zero, or else the starting value to `price`.
+        """
+        weights = self.sample.weights if weights is None else weights
+        moments = Moments.zeros(self.grid)
+        for legs in self._legs(weights):
+            moments.add(self.grid, legs)
+        if price is None:
+            row, constant = moments.total_financing()
+        else:
+            row, constant = basis_row(self.grid, 0, 1.0), -price
+        budget, constant = self.unknowns.row(row, constant)
+        size = np.abs(budget).max()
+
+        moments.add(self.grid, self._filler)
+        if self.node_penalty:
+            moments.penalise_node_means(self.node_penalty)
+        upper, linear = self.unknowns.objective(
+            moments, 1 / (weights.sum() * self.sample.step_vol**2)
+        )
+        return QuadraticProgram(upper, linear, budget / size, -constant / size, self.inequalities)
+
+    def violation(self, holdings: Array) -> float:
+        """The worst breach of any constraint, those kept from the solver included."""
+        slacks = self.slacks(holdings[..., 0], holdings[..., 1])
+        return max([0.0, *(-float(slack.min()) for _, slack in slacks)])
+
+    def price(self, holdings: Array) -> float:
+        return float(np.sum(basis_row(self.grid, 0, 1.0) * holdings.ravel()))
+
+    @cached_property
+    def _filler(self) -> Legs:
+        return filler_legs(self.grid, self.claim, self.sample.step_vol, self.filler_weight)
+
+    def _legs(self, weights: Array) -> Iterator[Legs]:
+        sample = self.sample
+        for rows, forwards in forward_chunks(sample.paths, sample.units, sample.times):
+            count = len(forwards)
+            exact = self.claim.payoff(forwards[:, -1])
+            cash = np.full(count, np.nan) if self.grid.paper_rule else exact
+            first, steps = np.zeros(count, np.int64), np.full(count, sample.steps, np.int64)
+            yield Legs(forwards, first, steps, cash, weights[rows])

@@ -1,0 +1,131 @@
+"""The paths as the program sees them: checked once, then read in chunks of forward prices."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdesolvers.arrays import Array
+from pdesolvers.errors import InputError
+from replicate.program.units import Units
+
+MIN_PATHS = 5
+_CHUNK = 1 << 17  # prices at a time: memory stays flat, and the work stays in cache
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Paths with the few statistics that size the grid. `weights` average one."""
+
+    paths: Array
+    weights: Array
+    units: Units
+    times: Array
+    low: float  # the lowest and highest forward price on any path
+    high: float
+    step_vol: float  # standard deviation of one step's log return
+    overlap: int  # how many following rows share returns with a row
+
+    @property
+    def steps(self) -> int:
+        return len(self.times) - 1
+
+    @property
+    def spread(self) -> float:
+        """Volatility over the whole life of the option, not annualised."""
+        return self.step_vol * math.sqrt(self.steps)
+
+
+def forward_chunks(paths: Array, units: Units, times: Array) -> Iterator[tuple[slice, Array]]:
+    per_price = 1 / units.price(times)
+    for rows in _row_chunks(paths):
+        yield rows, np.multiply(paths[rows], per_price, order="C")
+
+
+def checked_paths(paths: ArrayLike) -> Array:
+    """`paths` as a float matrix of finite, positive prices; not a copy if it already is one."""
+    try:
+        prices = np.asarray(paths, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"paths must be rows of prices of equal length: {error}") from None
+    if prices.ndim != 2 or prices.shape[1] < 2 or prices.shape[0] < 1:
+        raise InputError(
+            f"paths has shape {prices.shape}; pass one row per path, shaped (n_paths, steps + 1). "
+            "historical_paths() cuts such rows from a single history"
+        )
+    if not (prices.min() > 0 and math.isfinite(prices.max())):
+        row, column = np.argwhere(~(np.isfinite(prices) & (prices > 0)))[0]
+        raise InputError(
+            f"paths[{row}, {column}] is {prices[row, column]:g}; prices must be finite and above "
+            "zero. Drop that path or mend the price"
+        )
+    return prices
+
+
+def common_start(paths: Array) -> float:
+    spot = float(paths[0, 0])
+    differs = np.abs(paths[:, 0] - spot) > 1e-7 * spot
+    if differs.any():
+        row = int(differs.argmax())
+        raise InputError(
+            f"path {row} starts at {paths[row, 0]:.10g} but path 0 at {spot:.10g}. Every row must "
+            "start at today's spot: use spot * paths / paths[:, :1], or paths.T if each path "
+            "is a column"
+        )
+    return spot
+
+
+def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sample:
+    if len(paths) < MIN_PATHS:
+        raise InputError(
+            f"{len(paths)} paths are too few; pass at least {MIN_PATHS}, and 200 or more for "
+            "a price good to a percent"
+        )
+    steps = paths.shape[1] - 1
+    times = np.linspace(0.0, units.expiry, steps + 1)
+    shares = _checked_weights(weights, len(paths))
+    low, high, means, square = math.inf, 0.0, np.zeros(steps), 0.0
+    for rows, forwards in forward_chunks(paths, units, times):
+        low, high = min(low, forwards.min()), max(high, forwards.max())
+        returns = np.log(forwards[:, 1:] / forwards[:, :-1])
+        means += np.einsum("p,pj->j", shares[rows], returns) / len(paths)
+        square += np.einsum("p,pj,pj->", shares[rows], returns, returns) / (len(paths) * steps)
+    variance = square - float(np.mean(means**2))
+    if variance <= max(1e-12 * square, 1e-18):
+        raise InputError(
+            "the paths are all the same, so they say nothing about risk; pass paths that differ"
+        )
+    step_vol = math.sqrt(variance * len(paths) / (len(paths) - 1))
+    return Sample(paths, shares, units, times, float(low), float(high), step_vol, _overlap(paths))
+
+
+def _row_chunks(paths: Array) -> Iterator[slice]:
+    rows = max(1, _CHUNK // paths.shape[1])
+    for first in range(0, len(paths), rows):
+        yield slice(first, first + rows)
+
+
+def _checked_weights(weights: ArrayLike | None, n_paths: int) -> Array:
+    if weights is None:
+        return np.ones(n_paths)
+    given = np.asarray(weights, dtype=float)
+    if given.shape != (n_paths,) or not (np.isfinite(given) & (given >= 0)).all():
+        raise InputError(f"weights must be {n_paths} finite numbers, none negative: one per path")
+    if np.count_nonzero(given) < MIN_PATHS:
+        raise InputError(f"weights leave too few paths; give weight to at least {MIN_PATHS}")
+    return np.asarray(given / given.mean())
+
+
+def _overlap(paths: Array) -> int:
+    """Recognise rolling windows of one history: each row repeats the last one's moves, shifted."""
+    steps = paths.shape[1] - 1
+    moves = np.diff(np.log(paths[:200]), axis=1)
+    signs = np.sign(moves - np.median(moves))
+    for shift in range(1, min(steps, 22)):
+        for early, late in ((signs[:-1], signs[1:]), (signs[1:], signs[:-1])):
+            agreement = early[:, shift:] * late[:, :-shift]
+            if agreement.size >= 50 and agreement.mean() > 0.75:
+                return int(steps - 1) // shift
+    return 0

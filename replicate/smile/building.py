@@ -1,0 +1,125 @@
+"""`smile`: from a chain and a history to replicated volatilities."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers.analytic.vanilla import black_scholes
+from pdesolvers.arrays import Array
+from pdesolvers.errors import DataWarning, InputError
+from pdesolvers.implied import implied_vol
+from replicate.market import Chain
+from replicate.market.moments import Moment
+from replicate.paths.historical import checked_closes, historical_paths
+from replicate.program.held_out import standard_error
+from replicate.smile.quotes import MarketSmile, market_smile
+from replicate.smile.replicated import Anchor, calibrate, replicate_calls
+from replicate.smile.result import Smile
+from replicate.smile.shape import arbitrage_free
+
+_STALE_HISTORY = pd.Timedelta(days=14)
+
+
+def smile(
+    chain: Chain,
+    history: pd.Series,
+    expiry: Moment | None = None,
+    rate: float | None = None,
+    *,
+    dividend_yield: float | None = None,
+    root: str | None = None,
+    american: bool | None = None,
+    scaling: str | pd.Series | None = "ewma",
+    lookback: float | None = None,
+) -> Smile:
+    """Price one expiry's quotes from `history`, calibrated to the at-the-money quote alone.
+
+    No close later than the quotes is used. The forward comes from put-call parity, as does
+    `rate` (a yearly decimal) unless it is given. `dividend_yield` matters only where parity
+    gives no forward. `root` picks SPX or SPXW, say, and `american` overrides the root's exercise
+    style. `scaling` and `lookback` are those of `historical_paths`.
+
+    >>> import replicate as rp
+    >>> found = smile(rp.sample_chain(), rp.sample_history(), rate=0.023)
+    >>> round(found.forward), found.calibration_strike, len(found.table)
+    (1186, 1190.0, 15)
+    """
+    market = market_smile(
+        chain, expiry, rate=rate, dividend_yield=dividend_yield, root=root, american=american
+    )
+    past = _known_by(history, market.quote_date)
+    strikes = market.table["strike"].to_numpy() / market.forward
+    nearest = int(np.abs(np.log(strikes)).argmin())
+    vol = float(market.table["market_vol"].iloc[nearest])
+    calibration_strike = float(market.table["strike"].iloc[nearest])
+    if abs(math.log(strikes[nearest])) > 1.5 * vol * math.sqrt(market.years):
+        raise InputError(
+            f"no usable quote is near the forward of {market.forward:.6g} (the nearest strike is "
+            f"{calibration_strike:g}), so there is nothing to calibrate to; choose another expiry="
+        )
+    paths = historical_paths(
+        past, market.years, market.trading_days, 1.0, vol, scaling=scaling, lookback=lookback
+    )
+    centre = calibrate(paths, market.years, strikes[nearest], vol)
+    table = market.table.join(_model_columns(market, centre, strikes, nearest))
+    return Smile(market, table, calibration_strike, len(paths), past.index[-1])
+
+
+def _known_by(history: pd.Series, date: pd.Timestamp) -> pd.Series:
+    closes = checked_closes(history)
+    if not isinstance(closes.index, pd.DatetimeIndex):
+        raise InputError(
+            "history has no dates, so it cannot be cut at the quotes; use read_history"
+        )
+    past = closes[closes.index.normalize() <= date]
+    if len(past) < 2:
+        raise InputError(
+            f"history starts on {closes.index[0]:%Y-%m-%d}, too late for the quotes of "
+            f"{date:%Y-%m-%d}; pass closes from before them"
+        )
+    if date - past.index[-1] > _STALE_HISTORY:
+        warnings.warn(
+            f"history ends on {past.index[-1]:%Y-%m-%d}, long before the quotes of "
+            f"{date:%Y-%m-%d}; the smile reflects the market up to then",
+            DataWarning,
+            stacklevel=3,
+        )
+    return past
+
+
+def _model_columns(
+    market: MarketSmile, centre: Anchor, strikes: Array, nearest: int
+) -> pd.DataFrame:
+    sample = centre.problem.sample
+    step = math.exp(sample.step_vol)
+    reached = (strikes > sample.low / step) & (strikes < sample.high * step)
+    reached[nearest] = True
+    middle = int(reached[:nearest].sum())
+    priced, is_put = strikes[reached], (market.table["kind"] == "put").to_numpy()[reached]
+    costs, positions = replicate_calls(centre, priced)
+
+    calls = arbitrage_free(priced, costs.mean(axis=1))
+    prices = np.maximum(calls - is_put * (1 - priced), 0.0)
+    terms: dict[str, Any] = {"strike": priced, "expiry": market.years, "spot": 1.0, "rate": 0.0}
+    vols = np.nan_to_num(implied_vol(prices, np.where(is_put, "put", "call"), **terms))
+    # Calibration cancels whatever error a strike shares with the quote that was matched.
+    vegas = np.maximum(black_scholes("call", vol=vols, **terms).vega, 1e-12)
+    surprises = (costs - costs.mean(axis=1, keepdims=True)) / vegas[:, None]
+    surprises -= np.outer(vols / vols[middle], surprises[middle])
+
+    today = market.discount * market.forward
+    columns = pd.DataFrame(
+        {
+            "model_price": today * prices,
+            "model_vol": vols,
+            "standard_error": [standard_error(row, sample.overlap) for row in surprises],
+            "hedge_ratio": today / market.spot * (positions - is_put),
+        },
+        index=market.table.index[reached],
+    )
+    # Paths that pass a strike but leave it no time value have not priced it either.
+    columns = columns[prices > 1e-12].reindex(market.table.index)
+    return columns.assign(reached=columns["model_price"].notna())

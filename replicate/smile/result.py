@@ -1,0 +1,82 @@
+"""The replicated smile beside the market's."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from replicate.smile.quotes import MarketSmile
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Smile:
+    """One expiry's quotes and their replicated prices. Volatilities are yearly decimals.
+
+    Attributes:
+        market: The forward, the rate, the time to settlement, and the quotes that were dropped.
+        table: A row per usable out-of-the-money quote. To the market's columns it adds
+            model_price, model_vol, standard_error (of model_vol, given the calibration),
+            hedge_ratio (shares per option) and reached, which is false where no path comes
+            within one day's move of the strike; the other four are then NaN.
+        calibration_strike: The one quote that the paths were made to match.
+        n_paths: The windows of history used, the last of which ends on `history_end`.
+    """
+
+    market: MarketSmile
+    table: pd.DataFrame
+    calibration_strike: float
+    n_paths: int
+    history_end: pd.Timestamp
+
+    @property
+    def forward(self) -> float:
+        return self.market.forward
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """How many quotes were left out, by reason."""
+        return self.market.dropped
+
+    @property
+    def atm_vol(self) -> float:
+        """The market's volatility at `calibration_strike`."""
+        return float(self.table.set_index("strike")["market_vol"][self.calibration_strike])
+
+    @property
+    def mean_error(self) -> float:
+        """The mean absolute gap between model and market volatility, over the reached strikes."""
+        return float((self.table["model_vol"] - self.table["market_vol"]).abs().mean())
+
+    def summary(self) -> str:
+        market, reached = self.market, self.table[self.table["reached"]]
+        unpriced = len(self.table) - len(reached)
+        flat_error = (reached["market_vol"] - self.atm_vol).abs().mean()
+        dropped = ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items())
+        rows = {
+            "Expiry": f"{market.root} {market.expiry:%Y-%m-%d}, {365 * market.years:.4g} days "
+            f"after the quotes of {market.quote_time:%Y-%m-%d %H:%M %Z}",
+            "Forward": f"{self.forward:.6g} ({market.forward_source}), "
+            f"rate {market.rate:.2%} ({market.rate_source})",
+            "Paths": f"{self.n_paths:,} windows of history up to {self.history_end:%Y-%m-%d}",
+            "Calibrated": f"to strike {self.calibration_strike:g} alone, at {self.atm_vol:.2%}",
+            "Mean error": f"{100 * self.mean_error:.2f} volatility points over {len(reached)} "
+            f"quotes (a flat volatility: {100 * flat_error:.2f})",
+            "Unpriced": f"{unpriced} of {len(self.table)} strikes, beyond the paths"
+            if unpriced
+            else "",
+            "Dropped": dropped,
+        }
+        return "\n".join(f"{name:<12} {text.strip()}" for name, text in rows.items() if text)
+
+    def plot(self) -> "Figure":
+        """The market's bid-ask band and the replicated smile, in volatility."""
+        from replicate.figures import smile_chart
+
+        title = f"{self.market.root} options expiring {self.market.expiry:%Y-%m-%d}".strip()
+        return smile_chart(self.table, self.forward, self.atm_vol, title[0].upper() + title[1:])
+
+    def __repr__(self) -> str:
+        return self.summary()

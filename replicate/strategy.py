@@ -1,0 +1,235 @@
+"""The fitted result: a price, and a hedge for every time and spot."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pdesolvers import checks
+from pdesolvers.arrays import Array
+from pdesolvers.contracts import European
+from pdesolvers.errors import InputError
+from replicate import archive
+from replicate.program import ledger
+from replicate.program.claim import Claim
+from replicate.program.grid import Grid
+from replicate.program.held_out import Estimate
+from replicate.program.sample import checked_paths, forward_chunks
+from replicate.program.solvers import SolveReport
+from replicate.program.units import Units
+from replicate.schedule import share_of_life
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Strategy:
+    """The portfolio that replicates one option. `fit` and `load` make it.
+
+    Times are years from the start, money is in the currency of the paths, and positions are in
+    shares per option: whoever sold the option holds `delta` shares.
+
+    >>> import pdesolvers as pde, replicate as rp
+    >>> paths = pde.simulate(pde.BlackScholes(100, 0.0, 0.2), 0.25, steps=20, n_paths=500, seed=1)
+    >>> strategy = rp.fit(rp.European("put", strike=100, expiry=0.25), paths)
+    >>> strategy.delta(0.1, [70, 100, 140]).round(1) + 0.0
+    array([-1. , -0.5,  0. ])
+    """
+
+    option: European
+    method: str
+    n_paths: int
+    report: SolveReport
+    dates: pd.DatetimeIndex | None
+    _units: Units
+    _grid: Grid
+    _holdings: Array
+    _held_out: Estimate | Callable[[], Estimate]
+
+    @property
+    def spot(self) -> float:
+        return self._units.spot
+
+    @property
+    def rate(self) -> float:
+        return self._units.rate
+
+    @property
+    def dividend_yield(self) -> float:
+        return self._units.dividend_yield
+
+    @cached_property
+    def price(self) -> float:
+        """What the portfolio costs today."""
+        return float(self.value(0.0, self.spot))
+
+    @property
+    def standard_error(self) -> float:
+        """The sampling error of `price`, from held-out paths."""
+        return self._estimate.standard_error * float(self._units.money(0.0))
+
+    @property
+    def hedge_error(self) -> float:
+        """The standard deviation of `pnl` on held-out paths."""
+        return self._estimate.hedge_error * float(self._units.money(0.0))
+
+    @property
+    def times(self) -> Array:
+        """The rebalancing times, and expiry."""
+        return np.linspace(0.0, self.option.expiry, len(self._holdings))
+
+    @property
+    def levels(self) -> Array:
+        """The grid's prices: spots for method "rsu", else forwards for delivery at expiry."""
+        return np.array(self._spots[-1])
+
+    @property
+    def stock(self) -> Array:
+        """Shares held at each node, shaped (steps + 1, levels): the paper's U."""
+        return np.asarray(self._holdings[..., 1] * self._units.shares(self.times)[:, None])
+
+    @property
+    def bond(self) -> Array:
+        """Money in the bond at each node, shaped (steps + 1, levels): the paper's V."""
+        value = self._holdings[..., 0] * self._units.money(self.times)[:, None]
+        return np.asarray(value - self.stock * self._spots)
+
+    def delta(self, t: ArrayLike, spot: ArrayLike) -> Any:
+        """Shares to hold at time `t` with the underlying at `spot`; the two broadcast."""
+        t, _, stock = self._read(t, spot)
+        return _plain(stock * self._units.shares(t))
+
+    def value(self, t: ArrayLike, spot: ArrayLike) -> Any:
+        """The option's value at time `t` with the underlying at `spot`; the two broadcast."""
+        t, value, _ = self._read(t, spot)
+        return _plain(value * self._units.money(t))
+
+    def time(self, date: object) -> float:
+        """The `t` that stands for the close of a calendar `date`. Needs `fit(dates=...)`."""
+        if self.dates is None:
+            raise InputError("this strategy has no calendar; pass dates= to fit, or work in years")
+        return share_of_life(self.dates, date) * self.option.expiry
+
+    def cash_flows(self, paths: ArrayLike) -> Array:
+        """The money added at the end of each step, discounted to today: (n_paths, steps)."""
+        return self._along(paths, ledger.financing)
+
+    def pnl(self, paths: ArrayLike) -> Array:
+        """For each path, today's value of selling the option at `price` and hedging it."""
+        return self.price - self._along(paths, ledger.replication_cost)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per node: time, spot, value, stock (shares) and bond (money)."""
+        stock, bond, spots = self.stock.ravel(), self.bond.ravel(), self._spots.ravel()
+        times = np.repeat(self.times, len(self.levels))
+        value = stock * spots + bond
+        return pd.DataFrame(
+            {"time": times, "spot": spots, "value": value, "stock": stock, "bond": bond}
+        )
+
+    def summary(self) -> str:
+        """The price, the first trade and how far to trust them, as text."""
+        option, report = self.option, self.report
+        steps, levels = len(self.times) - 1, len(self.levels)
+        rows = {
+            "Option": f"{option.kind}, strike {option.strike:g}, {option.expiry:.4g} years",
+            "Market": f"spot {self.spot:g}, rate {self.rate:.2%}, yield {self.dividend_yield:.2%}",
+            "Price": f"{self.price:.6g} (standard error {self.standard_error:.2g})",
+            "Delta": f"{self.delta(0.0, self.spot):.4f} shares",
+            "Hedge error": f"{self.hedge_error:.4g} (standard deviation on held-out paths)",
+            "Fit": f"{self.method}, {self.n_paths:,} paths, {steps} steps, {levels} levels",
+            "Solver": f"{report.solver}, {report.iterations} iterations, verified optimal",
+            "Fallback": report.fallback and f"Clarabel was used: {report.fallback}",
+        }
+        return "\n".join(f"{name:<12} {text}" for name, text in rows.items() if text)
+
+    def plot(self) -> "Figure":
+        """The value and the position over time and spot."""
+        from replicate.figures import surfaces
+
+        strike, levels = self.option.strike, self.levels
+        low, high = levels[[0, -1]] ** 0.6 * strike**0.4  # the outer levels are flat
+        spots = np.linspace(min(low, self.spot), max(high, self.spot), 81)
+        t = self.times[:, None]
+        return surfaces(self.times, spots, self.value(t, spots), self.delta(t, spots))
+
+    def plot_cash_flows(self, paths: ArrayLike) -> "Figure":
+        """The paper's two histograms: total financing by path, and every single cash flow."""
+        from replicate.figures import cash_flow_histograms
+
+        return cash_flow_histograms(self.cash_flows(paths))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the strategy to exactly `path`, atomically; `load` reads it back."""
+        parts = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        archive.write(path, {**parts, "_held_out": self._estimate})
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<Strategy for {self.option!r}: price {self.price:.6g}>"
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        return self._held_out() if callable(self._held_out) else self._held_out
+
+    @property
+    def _claim(self) -> Claim:
+        return Claim(self.option.sign, self.option.strike / self._units.forward)
+
+    @property
+    def _spots(self) -> Array:
+        return np.asarray(self._grid.nodes * self._units.price(self.times)[:, None])
+
+    def _read(self, t: ArrayLike, spot: ArrayLike) -> tuple[Array, Array, Array]:
+        times, spots = _checked_point(t, spot, self.option.expiry)
+        steps = times / self.option.expiry * (len(self._holdings) - 1)
+        forwards = spots / self._units.price(times)
+        return times, *ledger.look_up(self._grid, self._holdings, self._claim, steps, forwards)
+
+    def _along(self, paths: ArrayLike, amounts: Callable[..., Array]) -> Array:
+        prices = checked_paths(paths)
+        if prices.shape[1] != len(self.times):
+            raise InputError(
+                f"paths has {prices.shape[1] - 1} steps but the strategy {len(self.times) - 1}; "
+                f"pass paths shaped (n_paths, {len(self.times)})"
+            )
+        chunks = forward_chunks(prices, self._units, self.times)
+        found = [amounts(self._grid, self._holdings, self._claim, chunk) for _, chunk in chunks]
+        return np.asarray(np.concatenate(found) * self._units.money(0.0))
+
+
+def load(path: str | PathLike[str]) -> Strategy:
+    """Read a strategy that `Strategy.save` wrote. Nothing in the file is executed.
+
+    >>> load("missing.npz")
+    Traceback (most recent call last):
+    pdesolvers.errors.InputError: cannot read missing.npz: No such file or directory
+    """
+    return Strategy(**archive.read(path))
+
+
+def _checked_point(t: ArrayLike, spot: ArrayLike, expiry: float) -> tuple[Array, Array]:
+    try:
+        times, spots = np.broadcast_arrays(np.asarray(t, float), np.asarray(spot, float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"t (years) and spot must be numbers that broadcast: {error}") from None
+    outside = ~((times >= -1e-9 * expiry) & (times <= expiry * (1 + 1e-9)))
+    if outside.any():
+        raise InputError(
+            f"t={times[outside][0]:g} is outside the option's life; pass years from 0 to {expiry:g}"
+        )
+    for bad in spots[~(np.isfinite(spots) & (spots > 0))][:1]:
+        checks.positive("spot", bad)
+    return np.clip(times, 0.0, expiry), spots
+
+
+def _plain(values: Array) -> Any:
+    return float(values) if np.ndim(values) == 0 else values
