@@ -55,7 +55,10 @@ def read_chain(
     loose: Any = source
     if hasattr(loose, "calls") and hasattr(loose, "underlying"):  # yfinance's option_chain()
         sources = [side for side in (loose.calls, loose.puts) if side is not None and len(side)]
-        spot = (loose.underlying or {}).get("regularMarketPrice") if spot is None else spot
+        quote = loose.underlying or {}
+        spot = quote.get("regularMarketPrice") if spot is None else spot
+        if time is None and "regularMarketTime" in quote:
+            time = pd.Timestamp(quote["regularMarketTime"], unit="s", tz="UTC")
     else:
         sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:

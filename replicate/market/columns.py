@@ -45,8 +45,9 @@ _WORDS = {
     "last trade": "last trade date, last trade time, last trade date edt, last trade date est",
 }
 _PLAIN_LETTERS = str.maketrans("\u0142\u0131\u00f8", "lio")
-_REMARK = re.compile(r"\(.*\)|\.\d+$|^\d\. ")  # a unit, pandas' repeat count, a list number
-_LONGEST = 80
+# A unit, pandas' count of repeats, a list number, or the tooltip copied from Yahoo's page.
+_REMARK = re.compile(r"\(.*\)|\.\d+$|^\d\. |(?<=Close)\s*(Adjusted c|C)los\w+ price adjusted.*")
+_LONGEST = 160
 
 
 def fold(text: str) -> str:

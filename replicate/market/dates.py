@@ -74,8 +74,8 @@ def read_dates(table: Table, position: int, day_first: bool | None) -> Stamps:
         if not np.isnat(rival).any() and (rival != best).any():
             example = distinct[found[int(np.argmax(rival != best))]]
             raise InputError(
-                f"{table.name}: the date {shorten(example)} could be day first or month first, "
-                "and no other row tells; pass day_first=True or day_first=False"
+                f"{table.name}: the date {shorten(example)} can be read in more than one order, "
+                "and no other row tells which; pass day_first=True or day_first=False"
             )
     return stamps[codes]
 
@@ -148,13 +148,18 @@ def _readings(parts: IntArray, day_first: bool | None) -> list[Stamps]:
     if day_first is not None:
         return [reading(*orders[bool(day_first)])]
     readings = [reading(*order) for order in orders.values()]
-    # 21-03-15 is year first only if that packs the rows into a far shorter span.
+    # 21-03-15 is year first only if that puts the rows in order, and in a far shorter span.
     year_first = reading(first, second, third)
-    if len(parts) > 2 and not np.isnat(year_first).any():
-        spans = [r.max() - r.min() for r in readings if not np.isnat(r).any()]
-        if all(4 * (year_first.max() - year_first.min()) < span for span in spans):
-            return [year_first]
+    valid = [r for r in readings if not np.isnat(r).any()]
+    if len(parts) > 2 and _in_order(year_first):
+        span, *others = (int(np.ptp(r.view(np.int64))) for r in (year_first, *valid))
+        if all(4 * span < other for other in others):
+            return [year_first, *filter(_in_order, valid)]
     return readings
+
+
+def _in_order(stamps: Stamps) -> bool:
+    return bool((stamps[1:] >= stamps[:-1]).all() or (stamps[1:] <= stamps[:-1]).all())
 
 
 def _assemble(year: IntArray, month: IntArray, day: IntArray, seconds: IntArray) -> Stamps:

@@ -75,7 +75,7 @@ def one_per_day(dated: Dated, frame: pd.DataFrame) -> pd.DataFrame:
         raise InputError(
             f"{name} has conflicting duplicate dates: {days[i]:%Y-%m-%d} is {values[i]:g} on line "
             f"{frame['line'].iloc[i]} and {values[i + 1]:g} on line {frame['line'].iloc[i + 1]}; "
-            "delete the wrong one"
+            "delete the wrong one, or if they are of different symbols head that column Symbol"
         )
     if intraday:
         dated.remarks.append("the data are intraday, not daily; each day's last row is used")
@@ -138,7 +138,7 @@ def _date_column(table: Table) -> int:
     for position in [*named, *range(len(table.header))]:
         cells = [row[position] for row in sample if not is_blank(row[position])]
         # Under another heading, a bare number is more likely a price than a count of days.
-        strict = position not in named and (position > 0 or bool(table.header[0].strip("1")))
+        strict = position not in named and table.header[position] != "1"
         dates = [c for c in cells if spell(c) and not (strict and is_number(c))]
         if 2 * len(dates) >= len(cells) > 0:
             return position
@@ -156,7 +156,7 @@ def _choose_symbol(
     if any(owners):
         symbol = _pick(table, [owner for owner in owners if owner], symbol)
         return table, [i for i in candidates if owners[i] in (symbol, "")], symbol
-    if labelled := columns.find(table.header, "symbol"):
+    if labelled := [i for i in columns.find(table.header, "symbol") if i != when]:
         names = headings(table.column(labelled[0]))
         dated = {name for name, row in zip(names, table.rows, strict=True) if spell(row[when])}
         if dated - {""}:

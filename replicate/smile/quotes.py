@@ -12,7 +12,7 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import Chain
-from replicate.market.exchanges import is_american
+from replicate.market.exchanges import is_adjusted, is_american
 from replicate.market.moments import Moment
 from replicate.smile import expiries
 from replicate.smile.exercise import Terms, american_terms
@@ -23,6 +23,7 @@ from replicate.smile.screens import stale, two_sided
 __all__ = ["MarketSmile", "live_expiries", "market_smile"]
 
 _RATE_MATTERS = 14 / 365
+_FAR_FROM_SPOT = 0.1  # beyond any lag, and then as much again for each year of dividends
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,10 @@ def market_smile(
     table["delta"] = discount * forward / spot * _forward_delta(table, forward, years)
     if chain.spot is not None:
         dividend_yield = rate - math.log(forward / spot) / years
+        if abs(dividend_yield) * years > _FAR_FROM_SPOT * (1 + years):
+            _warn(chain, f"the forward, {forward:g}, is far from the spot, {spot:g}; check spot=")
+    if root is None and is_adjusted(series.root):
+        _warn(chain, f"{series.root} is an adjusted contract, which may not deliver plain shares")
 
     return MarketSmile(
         expiry=series.expiry,
@@ -196,13 +201,12 @@ def _rate(chain: Chain, series: Expiry, given: float | None, american: bool) -> 
         if rate is not None:
             return rate, "parity" if other == series else "parity of another expiry"
     if series.years > _RATE_MATTERS:
-        warnings.warn(
-            f"{chain.source}: the quotes do not determine the interest rate, so zero is assumed; "
-            "pass rate=",
-            DataWarning,
-            stacklevel=3,
-        )
+        _warn(chain, "the quotes do not determine the interest rate, so zero is used; pass rate=")
     return 0.0, "assumed"
+
+
+def _warn(chain: Chain, remark: str) -> None:
+    warnings.warn(f"{chain.source}: {remark}", DataWarning, stacklevel=3)
 
 
 def _forward_delta(table: pd.DataFrame, forward: float, years: float) -> Array:

@@ -24,6 +24,7 @@ DIALECTS = {
     "yfinance three rows": "Price,Close,Open\nTicker,7203.T,7203.T\nDate,,\n2023-03-14,1198.25,1\n2023-03-15,1204.5,1",
     "yfinance by ticker": "Ticker,AB,AB\nPrice,Open,Close\nDate,,\n2023-03-14,1,1198.25\n2023-03-15,1,1204.5",
     "yahoo page": 'Date,Open,Close*,Adj Close**\n"Mar 15, 2023",1,2,"1,204.50"\n"Mar 15, 2023",0.2 Dividend,0.2 Dividend,0.2 Dividend\n"Mar 14, 2023",1,2,"1,198.25"',
+    "yahoo tooltips": "Date,Close Close price adjusted for splits.,Adj Close Adjusted close price adjusted for splits and dividends.\n2023-03-14,1,1198.25\n2023-03-15,1,1204.5",
     "wsj": "Date, Open, Close\n03/15/23, 1, 1204.50\n03/14/23, 1, 1198.25",
     "nasdaq": "Date,Close/Last,Volume\n03/15/2023, $1204.5,N/A\n03/14/2023, $1198.25,--",
     "investing de": '"Datum","Zuletzt","Eröffn.","+/- %"\n"15.03.2023","1.204,50","1","0,5%"\n"14.03.2023","1.198,25","1","0,1%"',
@@ -35,7 +36,7 @@ DIALECTS = {
     "stooq bulk": "<TICKER>,<PER>,<DATE>,<TIME>,<CLOSE>\nAB.US,D,20230314,000000,1198.25\nAB.US,D,20230315,000000,1204.5",
     "barchart": 'Time,Open,Latest\n03/15/2023,1,1204.5\n03/14/2023,1,1198.25\n"Downloaded from Barchart.com as of 03-16-2023 08:00am CDT"',
     "fred": "observation_date,SP500\n2023-03-14,1198.25\n2023-03-15,1204.5",
-    "quantmod": '"AB.Open" "AB.Close" "AB.Adjusted"\n"2023-03-14" 1 2 1198.25\n"2023-03-15" 1 2 1204.5'.replace(" ", ","),
+    "quantmod": '"AB.Open","AB.Close","AB.Adjusted"\n"2023-03-14",1,2,1198.25\n"2023-03-15",1,2,1204.5',
     "titles": "Prices\nFrom,2023-03-14\nCurrency,EUR\n\nDate,Close\n2023-03-14,1198.25\n2023-03-15,1204.5\nTotal,2402.75",
     "excel hint": "sep=;\nDatum;Schlusskurs (EUR)\n14. März 2023;1'198,25 €\n15. März 2023;1'204,50 €\n;",
     "excel serials": "Date\tClose\n44999\t1198.25\n45000\t1204.5",
@@ -152,6 +153,18 @@ def test_two_digit_years_across_a_century(text, spelling):
     days = pd.date_range("1950-01-03", "2023-12-28", freq="3D")
     history = read_history(text("Date,Close", *(days.strftime(spelling) + ",5")))
     assert history.index.equals(days)
+
+
+@pytest.mark.parametrize("step", ["MS", "YS"])
+def test_sparse_dates_are_not_taken_for_daily_ones_written_year_first(text, step):
+    lines = pd.date_range("2010", "2023", freq=step).strftime("%d/%m/%y,5")
+    with pytest.raises(InputError, match="day_first="):
+        read_history(text("Date,Close", *lines))
+
+
+def test_row_numbers_are_not_dates():
+    with pytest.raises(InputError, match="no column of dates"):
+        read_history(pd.Series([5.0, 6, 7], [20_000, 20_001, 20_002]))
 
 
 def test_day_and_month_swapped_by_a_spreadsheet():

@@ -242,7 +242,7 @@ def test_zeros_before_the_open_never_replace_good_quotes():
 
 def test_yfinances_own_result_can_be_read():
     chain = read_chain(yfinance.Ticker("ACME", session=Playback(options())).option_chain())
-    assert (len(chain.quotes), chain.spot) == (4, 49.5)
+    assert (len(chain.quotes), chain.spot, chain.quote_time.timestamp()) == (4, 49.5, OPEN + 3600)
 
 
 @pytest.mark.parametrize("ticker", ["^GSPC", "BRK-B", "7203.T", "EURUSD=X", "M&M.NS", "DX-Y.NYB"])

@@ -190,6 +190,13 @@ def test_the_clock_never_stands_in_for_the_quote_time():
     assert (smile.quote_time_inferred, smile.years) == (True, 294 / 365)
 
 
+def test_doubtful_inputs_are_warned_of():
+    with pytest.warns(DataWarning, match="far from the spot, 1000"):
+        market_smile(chain_of(spot=1000))
+    with pytest.warns(DataWarning, match="AB1 is an adjusted contract"):
+        market_smile(chain_of(quotes(root="AB1")))
+
+
 def test_a_rate_in_percent():
     with pytest.raises(InputError, match=r"did you mean 0\.023"):
         market_smile(chain_of(), rate=2.3)
