@@ -56,7 +56,7 @@ class BinomialTree:
         solution, error = refine(
             partial(_solve, option, model, self.exercise_dates),
             max(tolerance - rounding, rounding),
-            caution=2.0 if isinstance(option, American) else 1.0,
+            smooth=not isinstance(option, American),
         )
         floor = exercise.least_price(option, model, self.exercise_dates)
         return vouch(solution.result("tree", error + rounding), tolerance, floor)

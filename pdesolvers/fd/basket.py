@@ -24,22 +24,25 @@ SURFACE_TIMES = 11
 
 def solve(option: Basket, model: MultiBlackScholes, method: Method, size: int | Grid) -> Solution:
     """Solve for the put, which is bounded; a call follows by parity."""
-    assets = len(model.spots)
-    intervals = size.intervals if isinstance(size, Grid) else (4 if assets == 3 else 6) * size
-    afford_nodes((intervals + 1) ** assets, method)
-    nodes = mesh.stretched(-REACH, REACH, intervals, [mesh.Focus(0.0, 2.0)])
-    shape = (nodes.size,) * assets
     loadings, diffusions = _principal_axes(model, option.expiry)
-
-    factors = np.meshgrid(*[nodes] * assets, indexing="ij", sparse=True)
-    total = np.zeros(shape)
     centres = np.array(option.weights) * np.exp(_log_medians(model, option.expiry))
+    if isinstance(size, Grid):
+        counts = [size.intervals] * centres.size
+    else:
+        counts = [size * share for share in _shares(option, model, loadings)]
+    afford_nodes(math.prod(counts), method)
+    nodes = tuple(mesh.stretched(-REACH, REACH, count, [mesh.Focus(0.0, 2.0)]) for count in counts)
+
+    factors = np.meshgrid(*nodes, indexing="ij", sparse=True)
+    total = np.zeros([axis.size for axis in nodes])
     for centre, row in zip(centres, loadings, strict=True):
         total += centre * np.exp(sum(map(np.multiply, row, factors)))
     level = -np.log(np.maximum(total / option.strike, 1e-300))
     pays = mesh.smooth_indicator(level) if method.smoothing else np.heaviside(level, 0.0)
-    second = operators.second_difference(nodes)
-    directions = (Direction(rate * second, axis, shape) for axis, rate in enumerate(diffusions))
+    directions = (
+        Direction(diffusion * operators.second_difference(nodes[axis]), axis, total.shape)
+        for axis, diffusion in enumerate(diffusions)
+    )
     times, values = evolve(
         Operator(tuple(directions)),
         np.maximum(option.strike - total, -10 * option.strike) * pays,
@@ -49,7 +52,7 @@ def solve(option: Basket, model: MultiBlackScholes, method: Method, size: int | 
         expiry=option.expiry,
     )
 
-    taylor = readout.derivatives(values[0], (nodes,) * assets, (0.0,) * assets)
+    taylor = readout.derivatives(values[0], nodes, (0.0,) * len(nodes))
     readings = math.exp(-model.rate * option.expiry) * _in_first_spot(taylor, loadings, model)
     if option.kind == "call":
         forward = _forward_contract(option, model, np.array(model.spots), option.expiry)
@@ -67,6 +70,13 @@ def _principal_axes(model: MultiBlackScholes, expiry: float) -> tuple[Array, Arr
     # An axis with no risk keeps a little length, from which delta and gamma are read.
     lengths = np.maximum(variances, 1e-6 * variances[-1])
     return axes * np.sqrt(lengths), 0.5 * np.maximum(variances, 0) / lengths / expiry
+
+
+def _shares(option: Basket, model: MultiBlackScholes, loadings: Array) -> list[int]:
+    """Intervals along each axis for a unit of size: more where the holdings move more."""
+    risks = np.linalg.norm(loadings.T * option.weights * model.spots, axis=1)
+    weights = np.maximum(risks / risks.max(), 0.15) ** 0.6
+    return [max(3, round(4.7 * weight / weights.prod() ** (1 / risks.size))) for weight in weights]
 
 
 def _log_medians(model: MultiBlackScholes, time: float) -> Array:
@@ -94,7 +104,7 @@ def _surface(
     option: Basket,
     model: MultiBlackScholes,
     loadings: Array,
-    nodes: Array,
+    nodes: tuple[Array, ...],
     times: Array,
     values: Array,
 ) -> Surface:
@@ -109,9 +119,9 @@ def _surface(
     slices = []
     for time, put in zip(times[shown[:-1]], values[shown[:-1]], strict=True):
         factors = (np.log(spots) - _log_medians(model, time)) @ np.linalg.inv(loadings).T
-        places = np.interp(factors, nodes, np.arange(nodes.size))
+        places = [np.interp(factors[..., i], at, np.arange(at.size)) for i, at in enumerate(nodes)]
         remaining = option.expiry - time
-        value = map_coordinates(put, np.moveaxis(places, -1, 0), mode="nearest")
+        value = map_coordinates(put, places, mode="nearest")
         value *= math.exp(-model.rate * remaining)
         if option.kind == "call":
             value += _forward_contract(option, model, spots, remaining)

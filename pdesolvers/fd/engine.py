@@ -10,7 +10,7 @@ from pdesolvers import checks
 from pdesolvers.contracts import American, Barrier, Basket, Digital, European, Option
 from pdesolvers.engine import Result
 from pdesolvers.errors import InputError
-from pdesolvers.fd import certain, exercise
+from pdesolvers.fd import certain, exercise, variance
 from pdesolvers.fd.refine import Solution, TooMuchWorkError, refine, vouch
 from pdesolvers.fd.settings import Grid, Method, Scheme, check_exercise_dates
 from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
@@ -87,12 +87,11 @@ class FiniteDifference:
     def _converge(self, option: Option, model: Model, tolerance: float) -> tuple[Solution, float]:
         # The far boundaries and rounding leave this much, however fine the grid.
         residue = _scale(option, model) * (1e-11 if _factors(model) == 1 else 1e-9)
-        uneven = isinstance(option, American) or not (self.smoothing and self.damping)
         solution, error = refine(
             self._solver(option, model),
             max(tolerance - residue, residue),
             order=1 if self.scheme == "upwind" else 2,
-            caution=2.0 if uneven else 1.0,
+            smooth=self.smoothing and self.damping and not isinstance(option, American),
         )
         return solution, error + residue
 
@@ -121,10 +120,12 @@ class FiniteDifference:
             default: Scheme = "bdf2" if american and not dates else "crank_nicolson"
             method = replace(method, scheme=self.scheme or default)
             return partial(one_factor.solve, option, model, method)
-        from pdesolvers.fd import basket, heston
+        from pdesolvers.fd import basket, heston, heston_sheared
 
         if isinstance(model, Heston):
-            return partial(heston.solve, option, model, method)
+            ridge = heston_sheared.has_ridge(model, option.expiry)
+            sheared = ridge and method.scheme == "adi" and not exercise.pays_early(option, model)
+            return partial((heston_sheared if sheared else heston).solve, option, model, method)
         assert isinstance(option, Basket)
         assert isinstance(model, MultiBlackScholes)
         return partial(basket.solve, option, model, method)
@@ -173,9 +174,7 @@ def _scale(option: Option, model: Model) -> float:
 
 def _deviation(option: Option, model: Model) -> float:
     if isinstance(model, Heston):
-        from pdesolvers.fd.heston import typical_vol
-
-        vol = typical_vol(model, option.expiry)
+        vol = variance.typical_vol(model, option.expiry)
     else:
         vol = max(model.vols) if isinstance(model, MultiBlackScholes) else model.vol
     return vol * math.sqrt(option.expiry)

@@ -7,8 +7,8 @@ import numpy as np
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import American, Option
 from pdesolvers.engine import Boundary, Surface
-from pdesolvers.fd import exercise, mesh, operators, readout
-from pdesolvers.fd.one_factor import MOST_REACH, REACH, final_values
+from pdesolvers.fd import exercise, operators, readout, variance
+from pdesolvers.fd.one_factor import final_values
 from pdesolvers.fd.refine import Solution
 from pdesolvers.fd.settings import Grid, Method
 from pdesolvers.fd.several_factors import Direction, Operator, afford_nodes, evolve
@@ -22,7 +22,7 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
     early = exercise.pays_early(option, model)
     anytime = early and not method.exercise_dates
     spots, growth = _spots(option, model, intervals, anytime)
-    variances = _variances(model, option.expiry, intervals // 2)
+    variances = variance.nodes(model, option.expiry, intervals // 2)
 
     def nodes_at(time: float | Array) -> Array:
         return np.multiply.outer(np.exp(growth * time), spots)
@@ -66,52 +66,14 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
     return Solution(readings, blind_spot, describe)
 
 
-def mean_variance(model: Heston, time: float) -> float:
-    """The expected variance after `time` years."""
-    drift = model.kappa * model.theta - (model.kappa + model.vol_risk_price) * model.v0
-    return max(model.v0 + drift * _memory(model, time), 0.0)
-
-
-def typical_vol(model: Heston, expiry: float) -> float:
-    times = (np.arange(16) + 0.5) * expiry / 16
-    return math.sqrt(np.mean([mean_variance(model, time) for time in times]))
-
-
-def _memory(model: Heston, time: float) -> float:
-    """The integral of exp(-reversion t) up to `time`."""
-    decay = max((model.kappa + model.vol_risk_price) * time, -50.0)
-    return time * (-math.expm1(-decay) / decay if decay else 1.0)
-
-
-def _vol_spread(model: Heston, expiry: float) -> float:
-    """The root of the variance has Gaussian tails with this deviation."""
-    return 0.5 * model.xi * math.sqrt(_memory(model, expiry))
-
-
 def _spots(option: Option, model: Heston, intervals: int, anytime: bool) -> tuple[Array, float]:
     """Today's nodes and their yearly growth. Following the forward removes the drift."""
-    vol, spread = typical_vol(model, option.expiry), _vol_spread(model, option.expiry)
-    root_time = math.sqrt(option.expiry)
-    reach = min(REACH * (vol + 2.5 * spread) * root_time, MOST_REACH)
-    width = min(0.5 * vol * root_time, 1.0)
-    growth = model.rate - model.dividend_yield
+    vol = variance.typical_vol(model, option.expiry)
     layer = exercise.layer(option, model, vol) if anytime else math.inf
-    if math.isfinite(layer):
-        growth, width = 0.0, min(width, layer)
+    growth = 0.0 if math.isfinite(layer) else model.rate - model.dividend_yield
     strike = math.log(option.strike / model.spot) - growth * option.expiry
-    foci = [mesh.Focus(0.0, width)]
-    anchor = strike if abs(strike) < reach else None
-    if anchor is not None:  # a variance that lingers near zero keeps the kink sharp
-        foci.append(mesh.Focus(strike, width * vol / (vol + spread)))
-    return model.spot * np.exp(mesh.stretched(-reach, reach, intervals, foci, anchor)), growth
-
-
-def _variances(model: Heston, expiry: float, intervals: int) -> Array:
-    """Spaced in volatility: the first cell is so short that its one-sided difference is enough."""
-    highest = math.sqrt(max(model.v0, mean_variance(model, expiry)))
-    top = 1.5 * highest + 5.5 * _vol_spread(model, expiry)
-    width = typical_vol(model, expiry)
-    return np.asarray(width * np.sinh(np.linspace(0, math.asinh(top / width), intervals + 1))) ** 2
+    nodes = variance.log_spots(model, option.expiry, intervals, strike, layer)
+    return model.spot * np.exp(nodes), growth
 
 
 def _operator(
@@ -121,21 +83,19 @@ def _operator(
     if method.is_explicit:
         convection = "upwind" if method.scheme == "upwind" else "monotone"
     carry = (model.rate - model.dividend_yield - growth) * spots
-    pull = model.kappa * model.theta - (model.kappa + model.vol_risk_price) * variances
-    pull[-1] = min(pull[-1], 0.0)  # nothing flows in from above the grid
-    shear = model.rho * model.xi * variances
-    shear[-1] = 0.0
+    covariance = model.rho * model.xi * variances
+    covariance[-1] = 0.0
     along_spot = operators.convection_diffusion(
         spots, 0.5 * variances[:, None] * spots**2, carry, convection
     )
     along_variance = operators.convection_diffusion(
-        variances, 0.5 * model.xi**2 * variances, pull, convection
+        variances, 0.5 * model.xi**2 * variances, variance.drift(model, variances), convection
     )
     shape = spots.size, variances.size
     return Operator(
         (Direction(along_spot, 0, shape), Direction(along_variance, 1, shape)),
         (
             Direction(spots * operators.first_difference(spots), 0, shape),
-            Direction(shear * operators.first_difference(variances), 1, shape),
+            Direction(covariance * operators.first_difference(variances), 1, shape),
         ),
     )

@@ -25,9 +25,17 @@ def accumulate(bands: Array, weight: float, values: Array, total: Array) -> None
                 )
 
 
-@njit(types.void(_BANDS, types.float64, _BLOCK), cache=True, nogil=True, error_model="numpy")
-def solve(bands: Array, weight: float, values: Array) -> None:
-    """values = (1 - weight L)^-1 values, by Thomas's algorithm on all lines abreast."""
+@njit(
+    types.void(_BANDS, types.float64, _BLOCK, types.optional(_BLOCK)),
+    cache=True,
+    nogil=True,
+    error_model="numpy",
+)
+def solve(bands: Array, weight: float, values: Array, least: Array | None) -> None:
+    """values = (1 - weight L)^-1 values, by Thomas's algorithm on all lines abreast.
+
+    Each value is raised to `least` as it is found, from the last node to the first.
+    """
     size, rows, columns = values.shape
     slope = np.empty((size, rows, columns))
     for i in range(size):
@@ -41,7 +49,10 @@ def solve(bands: Array, weight: float, values: Array) -> None:
                 inverse = 1 / pivot
                 slope[i, j, k] = weight * bands[2, i, j, k] * inverse
                 values[i, j, k] = known * inverse
-    for i in range(size - 2, -1, -1):
+    for i in range(size - 1, -1, -1):
         for j in range(rows):
             for k in range(columns):
-                values[i, j, k] += slope[i, j, k] * values[i + 1, j, k]
+                if i < size - 1:
+                    values[i, j, k] += slope[i, j, k] * values[i + 1, j, k]
+                if least is not None:
+                    values[i, j, k] = max(values[i, j, k], least[i, j, k])

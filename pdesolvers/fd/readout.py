@@ -35,11 +35,16 @@ def surface(times: Array, axes: tuple[Array, ...], values: Array, growth: float)
     spots = today[(today >= last[0]) & (today <= last[-1])]
     if spots.size < 0.75 * today.size:  # the nodes travel too far for a common range to serve
         spots = np.union1d(today[::2], last[::2])
-    moved = np.empty((times.size, spots.size, *values.shape[2:]))
-    for time, row, target in zip(times, values, moved, strict=True):
-        nodes = today * np.exp(growth * time)
-        place = np.interp(spots, nodes, np.arange(nodes.size))
-        left = np.minimum(place.astype(int), nodes.size - 2)
-        target[:] = (row[left].T + (place - left) * (row[left + 1] - row[left]).T).T
-        target[(spots < nodes[0]) | (spots > nodes[-1])] = np.nan
+    rows = zip(np.exp(growth * times), values, strict=True)
+    wanted = spots.reshape(-1, *[1] * (len(axes) - 1))
+    moved = np.array([resample(today * scale, row, wanted) for scale, row in rows])
     return Surface(times, (spots, *axes[1:]), moved)
+
+
+def resample(nodes: Array, values: Array, wanted: Array) -> Array:
+    """Linear interpolation down each column of `values`; NaN beyond the nodes."""
+    place = np.interp(wanted, nodes, np.arange(nodes.size))
+    left = np.minimum(place.astype(int), nodes.size - 2)
+    below, above = (np.take_along_axis(values, rows, axis=0) for rows in (left, left + 1))
+    inside = (nodes[0] <= wanted) & (wanted <= nodes[-1])
+    return np.where(inside, below + (place - left) * (above - below), np.nan)

@@ -43,13 +43,13 @@ def sizes() -> Iterator[int]:
 
 
 def refine(
-    solve: Callable[[int], Solution], tolerance: float, *, order: int = 2, caution: float = 1.0
+    solve: Callable[[int], Solution], tolerance: float, *, order: int = 2, smooth: bool = True
 ) -> tuple[Solution, float]:
     """The extrapolated solution and its error, once within `tolerance` or at the limit on work.
 
     Each grid is extrapolated against the one half its size (Richardson). The error is the spread
-    of the last three such prices, since two can agree by chance; `caution` widens it for
-    problems that converge less evenly.
+    of the last three such prices, since two can agree by chance. A problem that is not `smooth`
+    converges unevenly: its spread counts double, and extrapolation is trusted only so far.
     """
     raw: list[Array] = []
     extrapolated: list[Array] = []
@@ -69,7 +69,8 @@ def refine(
             extrapolated.append(raw[-1] + (raw[-1] - raw[-3]) / (2**order - 1))
         if len(extrapolated) >= 3:
             spread = float(np.ptp([readings[0] for readings in extrapolated[-3:]]))
-            error = caution * spread + solution.blind_spot
+            correction = float(abs(extrapolated[-1][0] - raw[-1][0]))
+            error = solution.blind_spot + (spread if smooth else 2 * spread + correction / 20)
             best = replace(solution, readings=extrapolated[-1]), error
             if error <= tolerance or not math.isfinite(error):
                 break

@@ -19,7 +19,9 @@ MOST_WORK = 2e8
 MOST_NODES = 3e6
 MOST_NODES_FACTORED = 7e4
 
-Step = Callable[[Array, Array, Array, Array | float], Array]
+# From the values, those before them, the step's weights, the support (which is updated in place)
+# and the floor, to the next values.
+Step = Callable[[Array, Array, Array, Array, Array | None], Array]
 
 
 class Direction:
@@ -41,7 +43,14 @@ class Direction:
         return total
 
     def solve(self, weight: float, values: Array) -> None:
-        lines.solve(self.bands, weight, self._lines(values))
+        lines.solve(self.bands, weight, self._lines(values), None)
+
+    def solve_above(self, weight: float, known: Array, least: Array) -> Array:
+        """The complementarity problem: a projected sweep from each end, and the larger of them."""
+        down, up, least = known.copy(), known.copy(), self._lines(least)
+        lines.solve(self.bands, weight, self._lines(down), least)
+        lines.solve(self.bands[::-1, ::-1], weight, self._lines(up)[::-1], least[::-1])
+        return np.maximum(down, up, out=down)
 
     def stiffness(self) -> Array:
         stiffness = np.empty(self.shape)
@@ -115,15 +124,11 @@ def evolve(
     kept = schemes.kept_steps(len(plan.weights), values.size)
 
     history, before = [values], values
-    support: Array | float = 0.0  # the rate at which exercise holds the value up
+    support = np.zeros_like(values)  # the rate at which exercise holds the value up
     for level, weights in enumerate(plan.weights, start=1):
-        values, before = step(values, before, weights, support), values
-        if floor and not method.exercise_dates:  # Ikonen and Toivanen's splitting
-            length = weights[2] + weights[3]
-            held = values - length * support
-            values = np.maximum(held, floor(plan.remaining[level]))
-            support = (values - held) / length
-        elif floor and plan.on_date[level]:
+        least = floor(plan.remaining[level]) if floor and not method.exercise_dates else None
+        values, before = step(values, before, weights, support, least), values
+        if floor and plan.on_date[level]:
             values = np.maximum(values, floor(plan.remaining[level]))
         if level == kept[len(history)]:
             history.append(values)
@@ -131,19 +136,33 @@ def evolve(
 
 
 def _craig_sneyd(operator: Operator) -> Step:
-    """The modified scheme of in 't Hout and Welfert, written for the change in one step."""
+    """The modified scheme of in 't Hout and Welfert, written for the change in one step.
 
-    def relax(change: Array, length: float) -> Array:
-        for direction in operator.directions:
+    Early exercise is solved for within the sweep along the spot; the other sweeps see it through
+    the `support` of the step before.
+    """
+    along_spot, *others = operator.directions
+
+    def relax(change: Array, length: float, support: Array, least: Array | None) -> Array:
+        for direction in others:
             direction.solve(THETA * length, change)
+        if least is None:
+            along_spot.solve(THETA * length, change)
+            return change
+        unsupported = change - length * support
+        change = along_spot.solve_above(THETA * length, unsupported, least)
+        support[:] = along_spot.accumulate(-THETA, change, (change - unsupported) / length)
         return change
 
-    def step(values: Array, before: Array, weights: Array, source: Array | float) -> Array:
+    def step(
+        values: Array, before: Array, weights: Array, support: Array, floor: Array | None
+    ) -> Array:
         length = weights[2] + weights[3]
-        change = operator.accumulate(length, length, values, np.full_like(values, length * source))
-        predicted = relax(change.copy(), length)
+        least = None if floor is None else floor - values
+        change = operator.accumulate(length, length, values, np.zeros_like(values))
+        predicted = relax(change + length * support, length, support, least)
         operator.accumulate((0.5 - THETA) * length, 0.5 * length, predicted, change)
-        return values + relax(change, length)
+        return values + relax(change + length * support, length, support, least)
 
     return step
 
@@ -160,13 +179,20 @@ def _unsplit(operator: Operator) -> Step:
         system = sparse.eye_array(matrix.shape[0]) - implicit * matrix
         return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
 
-    def step(values: Array, before: Array, weights: Array, source: Array | float) -> Array:
+    def step(
+        values: Array, before: Array, weights: Array, support: Array, floor: Array | None
+    ) -> Array:
         now, recall, explicit, implicit = weights
-        known = now * values + recall * before + (explicit + implicit) * source
+        length = explicit + implicit
+        known: Array = now * values + recall * before + length * support
         if explicit:
             operator.accumulate(explicit, explicit, values, known)
         if implicit:  # even steps differ by rounding alone, and share their factors
             known = factors(float(f"{implicit:.9e}")).solve(known.ravel()).reshape(known.shape)
-        return np.asarray(known)
+        if floor is not None:  # Ikonen and Toivanen's splitting
+            held = known - length * support
+            known = np.maximum(held, floor)
+            support[:] = (known - held) / length
+        return known
 
     return step
