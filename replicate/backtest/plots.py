@@ -1,0 +1,81 @@
+"""The figures of a back-test."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from replicate.backtest.policies import REFERENCE
+from replicate.figures import FAINT, MARKET, MODEL, blank, tidy
+
+_OTHERS = ("#2a8c6a", "#8458b0", "#c9a227", "#4fb0c9", "#b5527c", "#6b5a3a", "#5c6b7a")
+_OFF_SCALE = 2.0  # a ratio beyond which a policy would flatten all the others
+
+
+def overview(pnl: pd.DataFrame, summary: pd.DataFrame) -> Figure:
+    figure = blank(11, max(4.0, 0.35 * len(summary)))
+    left, right = figure.subplots(1, 2, width_ratios=(2, 3))
+    colours, ratios = _colours(summary.index), summary["ratio"]
+    shown = ratios <= (_OFF_SCALE if (ratios <= _OFF_SCALE).sum() > 1 else np.inf)
+    for place, (name, row) in enumerate(summary.iterrows()):
+        if not shown[name]:
+            note = "failed" if np.isnan(row["ratio"]) else f"{row['ratio']:.1f} →"
+            where = left.get_yaxis_transform()
+            left.text(0.99, place, note, transform=where, ha="right", va="center", color=FAINT)
+            continue
+        left.plot(row[["ratio_low", "ratio_high"]], [place] * 2, color=colours[name], lw=2)
+        left.plot(row["ratio"], place, "o", color=colours[name])
+        squares = ((pnl[name] - row["mean"]) ** 2).cumsum() / pnl[REFERENCE].var()
+        share = squares / (pnl[REFERENCE].count() - 1)
+        right.plot(share, color=colours[name], lw=1.4, drawstyle="steps-post")
+    left.axvline(1.0, color=FAINT, ls="--", lw=1)
+    left.set_yticks(range(len(summary)), summary.index, parse_math=False)
+    tidy(
+        left, title="Risk against Black-Scholes", ylim=(len(summary) - 0.5, -0.5),
+        xlabel="Ratio of standard deviations, 95% interval",
+    )  # fmt: skip
+    right.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
+    _date_axis(right)
+    tidy(
+        right, title="When the risk arose", ylabel="Squared errors so far, of Black-Scholes' total"
+    )
+    return figure
+
+
+def one_option(ledger: pd.DataFrame, strike: float) -> Figure:
+    figure = blank(9, 5)
+    top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 3))
+    policies = dict(list(ledger.groupby("policy", sort=False)))
+    colours, reference = _colours(policies), policies[REFERENCE]
+    top.plot(reference["date"], reference["spot"], color="black", marker=".", lw=1)
+    top.axhline(strike, color=FAINT, ls="--", lw=1)
+    tidy(top, title=f"The option sold on {reference['date'].iloc[0]:%Y-%m-%d}", ylabel="Spot")
+    lines, labels = [], []
+    for name, rows in policies.items():
+        held = np.r_[rows["position"].iloc[:-1], rows["position"].iloc[-2:-1]][: len(rows)]
+        lines += bottom.step(rows["date"], held, where="post", color=colours[name], lw=1.4)
+        labels.append(f"{name}: {rows['cash'].iloc[-1] / rows['spot'].iloc[0]:+.2%}")
+    legend = bottom.legend(
+        lines, labels, title="Profit", frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    _date_axis(bottom)
+    tidy(bottom, ylabel="Shares held")
+    return figure
+
+
+def _colours(names: Iterable[str]) -> dict[str, str]:
+    fixed = {"replication": MODEL, REFERENCE: MARKET}
+    others = [name for name in names if name not in fixed]
+    return fixed | {name: _OTHERS[place % len(_OTHERS)] for place, name in enumerate(others)}
+
+
+def _date_axis(axes: Any) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

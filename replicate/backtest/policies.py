@@ -1,0 +1,72 @@
+"""The built-in policies by name, and the user's choice among them."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pdesolvers import checks
+from pdesolvers.errors import InputError
+from replicate.backtest import deltas
+from replicate.backtest.day import Policy
+from replicate.backtest.replication import PaperReplication, Replication
+
+REFERENCE = "black_scholes"
+BUILT_IN: dict[str, Policy] = {
+    "replication": Replication(),
+    "replication_rsu": PaperReplication(),
+    REFERENCE: deltas.black_scholes,
+    "black_scholes_entry": deltas.black_scholes_entry,
+    "minimum_variance": deltas.minimum_variance,
+    "leland": deltas.leland,
+    "whalley_wilmott": deltas.whalley_wilmott,
+    "no_hedge": deltas.no_hedge,
+}
+
+Choice = str | Policy | type
+Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
+
+
+def chosen(policies: Choices | None) -> dict[str, Policy]:
+    """The policies to run, by column name. The reference is always one of them."""
+    named: dict[str, Policy] = {}
+    for name, choice in _pairs(list(BUILT_IN) if policies is None else policies):
+        policy = _resolved(choice)
+        if not (isinstance(name, str) and name):
+            raise InputError(f"a policy is named {name!r}; use text as the keys of policies=")
+        if name in named or (name == REFERENCE and policy is not BUILT_IN[REFERENCE]):
+            raise InputError(
+                f"two policies are named {name!r}; name them with a dict, such as "
+                "policies={'mine': my_policy}"
+            )
+        named[name] = policy
+    return named | {REFERENCE: BUILT_IN[REFERENCE]}
+
+
+def fresh(policy: Policy) -> Policy:
+    """A copy for one option, so that what it learns cannot reach another that overlaps it."""
+    return copy.deepcopy(policy)
+
+
+def _pairs(policies: Any) -> list[tuple[Any, Any]]:
+    if isinstance(policies, Mapping):
+        return list(policies.items())
+    single = isinstance(policies, str) or not isinstance(policies, Iterable)
+    return [(_name(choice), choice) for choice in ([policies] if single else policies)]
+
+
+def _name(choice: Any) -> str:
+    if isinstance(choice, str):
+        return choice
+    return str(getattr(choice, "__name__", type(choice).__name__))
+
+
+def _resolved(choice: Any) -> Policy:
+    if isinstance(choice, str):
+        return BUILT_IN[checks.choice("policy", choice, BUILT_IN)]
+    policy: Policy = choice() if isinstance(choice, type) else choice
+    if not callable(policy):
+        raise InputError(
+            f"{choice!r} is not a policy; pass a built-in one's name, or a function (or an object "
+            "with __call__) that takes a Day and returns the shares to hold"
+        )
+    return policy

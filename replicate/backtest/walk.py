@@ -1,0 +1,158 @@
+"""`backtest`: which options to sell, and when."""
+
+import sys
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers import checks
+from pdesolvers.contracts import European, Kind
+from pdesolvers.errors import DataWarning, InputError
+from replicate.backtest.policies import REFERENCE, Choices, chosen
+from replicate.backtest.result import Backtest
+from replicate.backtest.sale import Desk
+from replicate.backtest.timeline import Dated, Timeline, timeline
+from replicate.backtest.workers import sell_all
+from replicate.market.moments import parse_day
+from replicate.paths.historical import TRADING_DAYS
+
+MAX_STEPS = 5 * TRADING_DAYS
+MAX_DECISIONS = 20_000_000
+MAX_COST = 0.1
+
+
+def backtest(
+    history: pd.Series,
+    kind: Kind = "call",
+    moneyness: float = 1.0,
+    steps: int = 21,
+    every: int = 21,
+    start: object = None,
+    implied_vol: Dated | None = None,
+    rate: Dated = 0.0,
+    cost: float = 0.0,
+    *,
+    end: object = None,
+    dividend_yield: Dated = 0.0,
+    policies: Choices | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Backtest:
+    """Sell an option every `every` closes, and hedge it at each close under every policy.
+
+    Args:
+        history: Dated daily closes. Those before `start` are what the first fit learns from.
+        moneyness: The strike over the close at entry.
+        steps: Closes from entry to expiry; the option's `expiry` is `steps` / 252 years.
+        start: The first entry is the first close on or after it. By default, the first with a
+            year of history (or five option lives) behind it and every input known.
+        implied_vol: Yearly decimals by date, or one for all dates. It sets the Black-Scholes
+            premium that every policy receives. By default, a forecast from past returns.
+        rate, dividend_yield: Yearly decimals, compounded continuously: constant or by date.
+        cost: Of each trade, as a share of the money traded: 0.001 is ten basis points.
+        end: No option outlives this date, or the history.
+        policies: Names of built-in policies and functions of a `Day`, in a list or a dict by
+            column name. By default all the built-in ones. "black_scholes" is always included.
+        workers: Processes to use; by default as many cores as the work repays.
+        progress: Whether to show a bar on standard error; by default, if that is a terminal.
+
+    >>> import replicate as rp
+    >>> vols = 0.85 * rp.sample_vix() / 100
+    >>> test = backtest(rp.sample_history(), start="2017-01-01", implied_vol=vols)
+    >>> test
+    <Backtest of 23 options sold 2017-01-03 to 2018-11-01, 8 policies, 0 failures>
+    """
+    steps, every = checks.count("steps", steps, high=MAX_STEPS), checks.count("every", every)
+    workers = None if workers is None else checks.count("workers", workers, high=256)
+    contract = partial(_vanilla, kind, _checked_moneyness(moneyness))
+    line = timeline(history, implied_vol, rate, dividend_yield, steps)
+    desk = Desk(line, contract, chosen(policies), steps, _checked_cost(cost))
+    entries = _entries(line, steps, every, start, end)
+    if (decisions := len(entries) * steps * len(desk.policies)) > MAX_DECISIONS:
+        raise InputError(
+            f"this test takes {decisions:,} hedging decisions, past the limit of "
+            f"{MAX_DECISIONS:,}; raise every=, or choose fewer policies"
+        )
+    settings = {
+        "kind": kind,
+        "moneyness": float(moneyness),
+        "steps": steps,
+        "every": every,
+        "implied_vol": "forecast" if implied_vol is None else _setting(implied_vol),
+        "rate": _setting(rate),
+        "dividend_yield": _setting(dividend_yield),
+        "cost": desk.cost,
+    }
+    show = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
+    test = Backtest(settings, desk, sell_all(desk, entries, workers, show))
+    _announce(test)
+    return test
+
+
+def _vanilla(kind: Kind, moneyness: float, spot: float, expiry: float) -> European:
+    return European(kind, strike=moneyness * spot, expiry=expiry)
+
+
+def _checked_moneyness(moneyness: float) -> float:
+    if not 0.1 <= checks.finite("moneyness", moneyness) <= 10:
+        raise InputError(
+            f"moneyness={moneyness:g} is the strike over the spot; pass 0.1 to 10, such as 1.03 "
+            "for a strike 3% above the spot"
+        )
+    return float(moneyness)
+
+
+def _checked_cost(cost: float) -> float:
+    if checks.non_negative("cost", cost) >= MAX_COST:
+        raise InputError(
+            f"cost={cost:g} would take {cost:.0%} of every trade; pass a decimal below "
+            f"{MAX_COST:g}, such as 0.001 for ten basis points"
+        )
+    return float(cost)
+
+
+def _entries(line: Timeline, steps: int, every: int, start: object, end: object) -> range:
+    days = line.dates.normalize()
+    known = np.flatnonzero(np.isfinite(line.vols + line.rates + line.dividend_yields))
+    if start is None:
+        first = max(TRADING_DAYS, 5 * steps, *known[:1])
+    else:
+        first = days.searchsorted(parse_day("start", start))
+    stop = len(days) if end is None else days.searchsorted(parse_day("end", end), "right")
+    if first + steps >= stop:
+        wanted = f"after {first:,} closes to learn from" if start is None else f"from start={start}"
+        raise InputError(
+            f"no option of steps={steps} fits {wanted}{f' to end={end}' if end else ''}: the "
+            f"history has {len(days):,} closes, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}. "
+            "Pass a longer history or an earlier start="
+        )
+    return range(first, stop - steps, every)
+
+
+def _setting(value: Dated) -> Any:
+    return "dated" if isinstance(value, pd.Series) else float(value)
+
+
+def _announce(test: Backtest) -> None:
+    """No failure passes in silence, and a test in which nothing was hedged is an error."""
+    failures, count = test.failures, len(test.pnl)
+    if test.pnl[REFERENCE].isna().all():
+        reason = failures.loc[failures["policy"] == REFERENCE, "reason"].iloc[0]
+        raise InputError(f"none of the {count} options could be hedged: {reason}")
+    for verb, name, table in (
+        ("failed", "failures", failures),
+        ("warned", "warnings", test.warnings),
+    ):
+        if len(table):
+            counts = table.groupby("policy", sort=False)["entry"].nunique()
+            listed = ", ".join(f"{policy} {verb} on {n}" for policy, n in counts.items())
+            first = table.iloc[0]
+            warnings.warn(
+                f"of {count} options, {listed}; the result's {name} list them by date. The first "
+                f"was sold on {first['entry']:%Y-%m-%d}: {first['reason']}",
+                DataWarning,
+                stacklevel=3,
+            )
