@@ -49,6 +49,18 @@ def signs(kind: ArrayLike) -> Array:
     return np.asarray(2.0 * calls - 1.0)
 
 
+def market(
+    expiry: ArrayLike, spot: ArrayLike, rate: ArrayLike, vol: ArrayLike, dividend_yield: ArrayLike
+) -> dict[str, Array]:
+    return {
+        "expiry": floats("expiry", expiry, checks.years),
+        "spot": floats("spot", spot, checks.positive),
+        "rate": floats("rate", rate, checks.rate),
+        "vol": vols(vol),
+        "dividend_yield": floats("dividend_yield", dividend_yield, checks.rate),
+    }
+
+
 def common_shape(**arrays: Array) -> tuple[int, ...]:
     try:
         return np.broadcast(*arrays.values()).shape

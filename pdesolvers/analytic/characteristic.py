@@ -38,14 +38,23 @@ def _heston(model: Heston, expiry: float, u: Complex) -> Complex:
     root = np.sqrt(
         pull**2 + xi**2 / 4 - 2j * pull * rho * xi * u + (1 - rho) * (1 + rho) * (xi * u) ** 2
     )
-    limit = -square / (beta + root) if pull > 0 else (beta - root) / xi**2
-    span = -expm1(-root * expiry) / root
-    w = xi**2 * limit * span / 2
-    logarithm = log1p(w)
-    logarithm.imag = np.unwrap(logarithm.imag)
-    # expiry - span * logarithm / w, in two parts that each have a series where they are small.
-    y = root * expiry
-    lag = np.where(np.abs(y) < SMALL, expiry * polyval(y, _LAG_SERIES), expiry - span)
-    bend = np.where(np.abs(w) < SMALL, polyval(w, _BEND_SERIES), 1 - logarithm / w)
-    from_inflow = model.kappa * model.theta * limit * (lag + span * bend)
-    return np.asarray(from_inflow - model.v0 * square * span / (2 * (1 + w)))
+
+    def solution(root: Complex, limit: Complex) -> tuple[Complex, Complex]:
+        span = -expm1(-root * expiry) / root
+        w = xi**2 * limit * span / 2
+        logarithm = log1p(w)
+        logarithm.imag = np.unwrap(logarithm.imag)
+        # expiry - span * logarithm / w, in two parts that each have a series where they are small.
+        y = root * expiry
+        lag = np.where(np.abs(y) < SMALL, expiry * polyval(y, _LAG_SERIES), expiry - span)
+        bend = np.where(np.abs(w) < SMALL, polyval(w, _BEND_SERIES), 1 - logarithm / w)
+        from_inflow = model.kappa * model.theta * limit * (lag + span * bend)
+        return from_inflow - model.v0 * square * span / (2 * (1 + w)), w
+
+    if pull > 0:
+        return solution(root, -square / (beta + root))[0]
+    # The solution is even in the root. Without reversion, its negative is the stable one at first.
+    with np.errstate(all="ignore"):
+        near, w = solution(-root, -square / (beta - root))
+        far, _ = solution(root, (beta - root) / xi**2)
+    return np.where(np.logical_and.accumulate(np.abs(w) < 0.5), near, far)

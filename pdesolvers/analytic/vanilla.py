@@ -142,11 +142,7 @@ def black_scholes(
     terms = {
         "kind": broadcast.signs(kind),
         "strike": broadcast.floats("strike", strike, checks.positive),
-        "expiry": broadcast.floats("expiry", expiry, checks.years),
-        "spot": broadcast.floats("spot", spot, checks.positive),
-        "rate": broadcast.floats("rate", rate, checks.rate),
-        "vol": broadcast.vols(vol),
-        "dividend_yield": broadcast.floats("dividend_yield", dividend_yield, checks.rate),
+        **broadcast.market(expiry, spot, rate, vol, dividend_yield),
     }
     broadcast.common_shape(**terms)
     # Copies, because the caller may change an array before a Greek is read.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdesolvers import broadcast, checks, normal
+from pdesolvers import broadcast, normal
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
 
@@ -29,11 +29,7 @@ def strike_from_delta(
     terms = {
         "delta": broadcast.floats("delta", delta),
         "kind": broadcast.signs(kind),
-        "expiry": broadcast.floats("expiry", expiry, checks.years),
-        "spot": broadcast.floats("spot", spot, checks.positive),
-        "rate": broadcast.floats("rate", rate, checks.rate),
-        "vol": broadcast.vols(vol),
-        "dividend_yield": broadcast.floats("dividend_yield", dividend_yield, checks.rate),
+        **broadcast.market(expiry, spot, rate, vol, dividend_yield),
     }
     broadcast.common_shape(**terms)
     deltas, signs, expiries, spots, rates, vols, yields = np.broadcast_arrays(*terms.values())

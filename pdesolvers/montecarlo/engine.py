@@ -97,8 +97,7 @@ class MonteCarlo:
         n_paths = self.n_paths or (DEFAULT_PATHS if tolerance is None else FIRST_PATHS)
         target = math.inf if tolerance is None else tolerance / ERRORS_PER_TOLERANCE
         while True:
-            claim = self._claim(option, model, n_paths, rng)
-            found = estimate(claim, n_paths, self.sampling, self.control_variate, rng)
+            claim, found = self._estimate(option, model, n_paths, rng)
             if not found.error > target:
                 return found
             shortfall = found.error / target
@@ -114,14 +113,30 @@ class MonteCarlo:
                     f"or give MonteCarlo more {cure}"
                 )
 
-    def _claim(self, option: Option, model: Model, n_paths: int, rng: np.random.Generator) -> Claim:
+    def _estimate(
+        self, option: Option, model: Model, n_paths: int, rng: np.random.Generator
+    ) -> tuple[Claim, Estimate]:
+        def run(claim: Claim) -> tuple[Claim, Estimate]:
+            return claim, estimate(claim, n_paths, self.sampling, self.control_variate, rng)
+
         if isinstance(option, American) and not isinstance(model, MultiBlackScholes):
             dates = checks.count("steps", self.steps or EXERCISE_DATES, 4, MAX_EXERCISE_DATES)
-            return american.claim(option, model, dates + dates % 2, n_paths, rng)
+            return run(american.claim(option, model, dates + dates % 2, n_paths, rng))
         dates = option.fixings if isinstance(option, Asian) else self.steps or 1
-        refinement = 1
-        if isinstance(model, Heston):
-            # The scheme's bias falls as the square of the step; keep it below the noise.
-            steps = max(2 * substeps(model, option.expiry), 32)
-            refinement = math.ceil(steps * max(n_paths / DEFAULT_PATHS, 1.0) ** 0.25 / dates)
-        return claims.claim(option, model, dates, refinement, self.bridge)
+        if not isinstance(model, Heston):
+            return run(claims.claim(option, model, dates, 1, self.bridge))
+
+        # Heston's steps are not exact: whatever doubling them changes beyond noise counts as error.
+        refinement = math.ceil(_heston_steps(model, option.expiry, n_paths) / dates)
+        _, coarse = run(claims.claim(option, model, dates, refinement, self.bridge))
+        claim, fine = run(claims.claim(option, model, dates, 2 * refinement, self.bridge))
+        excess = (fine.mean - coarse.mean) ** 2 - fine.error**2 - coarse.error**2
+        return claim, fine._replace(error=math.sqrt(fine.error**2 + max(excess, 0.0)))
+
+
+def _heston_steps(model: Heston, expiry: float, n_paths: int) -> float:
+    """More where the variance can hit zero within a step, and more as the noise falls."""
+    typical = (model.v0 + model.theta * min(model.kappa * expiry, 1.0)) / 2
+    near_zero = min(model.xi**2 * expiry / (typical + 1e-12), 256)
+    steps = max(substeps(model, expiry), near_zero, 16)
+    return steps * math.sqrt(math.sqrt(max(n_paths / DEFAULT_PATHS, 1.0)))

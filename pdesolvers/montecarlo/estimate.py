@@ -1,7 +1,7 @@
 """The mean of a claim's payoffs and its standard error, in batches of bounded size."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -54,19 +54,42 @@ def estimate(
     if controlled and sampling == "antithetic":
         fitting = _pilot(claim, sampling, rng)
     slopes = _regress(fitting) if controlled else np.zeros(len(claim.means))
-    unseen = _unseen(claim, pilot, float(slopes[0]), n_paths)
-    weights = np.concatenate([[1.0], -slopes])
+    if controlled and claim.tail_slope is not None and _shortfall(claim, _moments([pilot[1:]])):
+        slopes[0], slopes[1:] = (
+            claim.tail_slope,
+            0.0,
+        )  # the one hedge that the far tail cannot upset
+    exposure, unseen = _unseen(claim, pilot, float(slopes[0]), n_paths)
 
-    count, mean, scatter = 0, 0.0, 0.0
-    for batch in _batches(claim, n_paths, sampling, rng):
-        values = weights @ batch
-        shift = float(values.mean()) - mean
-        scatter += len(values) * (float(values.var()) + shift**2 * count / (count + len(values)))
-        count += len(values)
-        mean += shift * len(values) / count
-    standard_error = math.sqrt(scatter / (count - 1) / count)
-    error = math.hypot(standard_error, unseen, claim.bias)
-    return Estimate(mean + float(slopes @ claim.means), error, count)
+    weights = np.zeros((2, len(pilot)))  # the rows pick the first control, and the hedged payoff
+    weights[0, 1], weights[1, 0], weights[1, 1:] = 1.0, 1.0, -slopes
+    moments = _moments(weights @ batch for batch in _batches(claim, n_paths, sampling, rng))
+    unseen = max(unseen, exposure * _shortfall(claim, moments))
+    error = math.hypot(moments.errors[1], unseen, claim.bias)
+    return Estimate(float(moments.means[1] + slopes @ claim.means), error, moments.size)
+
+
+class _Moments(NamedTuple):
+    means: Array
+    errors: Array
+    size: int
+
+
+def _moments(batches: Iterable[Array]) -> _Moments:
+    """Each row's mean and standard error, merged batch by batch (Chan, Golub and LeVeque)."""
+    count, means, scatter = 0, np.zeros(1), np.zeros(1)
+    for batch in batches:
+        size, shift = batch.shape[1], batch.mean(axis=1) - means
+        scatter = scatter + size * (batch.var(axis=1) + shift**2 * count / (count + size))
+        count += size
+        means = means + shift * size / count
+    return _Moments(means, np.sqrt(scatter / (count - 1) / count), count)
+
+
+def _shortfall(claim: Claim, moments: _Moments) -> float:
+    """How far the first control fell below its known mean, if chance does not explain it."""
+    missing = claim.means[0] - float(moments.means[0])
+    return missing if missing > 3.5 * moments.errors[0] + 1e-12 * claim.means[0] else 0.0
 
 
 def _pilot(claim: Claim, sampling: Sampling, rng: np.random.Generator) -> Array:
@@ -115,8 +138,8 @@ def _regress(rows: Array) -> Array:
     return slopes
 
 
-def _unseen(claim: Claim, pilot: Array, hedge: float, n_paths: int) -> float:
-    """What outcomes rarer than one path in `n_paths` may be worth.
+def _unseen(claim: Claim, pilot: Array, hedge: float, n_paths: int) -> tuple[float, float]:
+    """The exposure to the far upper tail, and what outcomes rarer than one path may be worth.
 
     A sample's scatter knows nothing of them: it is zero when no path ends in the money, and far
     too small when a high volatility puts much of the forward's value in the far upper tail.
@@ -136,4 +159,4 @@ def _unseen(claim: Claim, pilot: Array, hedge: float, n_paths: int) -> float:
             "option's value lies on paths too rare to be drawn; use another method"
         )
     exposure = 1 + spread if claim.tail_slope is None else abs(claim.tail_slope - hedge)
-    return one_path + rounding + exposure * forward * beyond / 2
+    return exposure, one_path + rounding + exposure * forward * beyond / 2

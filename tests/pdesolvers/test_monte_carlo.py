@@ -105,6 +105,18 @@ def test_the_error_allows_for_paths_too_rare_to_be_drawn(option, model, sampling
     assert abs(result.price - pde.price(option, model).price) < 4 * result.error
 
 
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        (pde.European("put", 30, 7.8), pde.Heston(100, 0, 0.09, 0.14, 0.04, xi=2.8, rho=1)),
+        (pde.European("put", 100, 0.12), pde.Heston(100, 0, 0.005, 0.02, 0.01, xi=2.7, rho=-0.8)),
+    ],
+)
+def test_the_error_holds_far_beyond_fellers_condition(option, model):
+    result = simulated(option, model)
+    assert abs(result.price - pde.price(option, model).price) < 4 * result.error
+
+
 def test_a_value_that_no_path_reaches_is_refused():
     with pytest.raises(pde.SolverError, match="too rare"):
         simulated(pde.European("call", 100, 50), pde.BlackScholes(100, 0.05, 3.0))

@@ -119,9 +119,10 @@ def test_each_model_contains_black_scholes(model, expiry):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("xi", [0, 1e-12])
-def test_a_price_of_risk_that_cancels_the_reversion_leaves_the_variance_rising(xi):
-    model = pde.Heston(100, 0.05, 0.04, kappa=0.5, theta=0.1, xi=xi, rho=-1, vol_risk_price=-0.5)
-    option, flat = pde.European("put", 100, 2), pde.BlackScholes(100, 0.05, 0.3)
+@pytest.mark.parametrize(("risk", "variance"), [(-0.5, 0.09), (-1, 0.14 * (math.e - 1) - 0.1)])
+def test_a_price_of_risk_that_undoes_the_reversion_leaves_the_variance_rising(xi, risk, variance):
+    model = pde.Heston(100, 0.05, 0.04, kappa=0.5, theta=0.1, xi=xi, rho=-1, vol_risk_price=risk)
+    option, flat = pde.European("put", 100, 2), pde.BlackScholes(100, 0.05, variance**0.5)
     assert pde.price(option, model).price == pytest.approx(pde.price(option, flat).price, abs=1e-10)
 
 
