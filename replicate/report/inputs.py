@@ -1,0 +1,102 @@
+"""An underlying's quotes and history, from files or Yahoo, and how old they are."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pdesolvers.errors import DataWarning, DownloadError
+from replicate import market
+from replicate.market.exchanges import EXCHANGES
+from replicate.report.job import Settings, Underlying, locate
+from replicate.smile.expiries import quote_clock, quote_date
+
+_OPENING = pd.Timedelta(hours=9, minutes=15)  # the earlier of Bombay's and New York's
+_LISTENING = threading.Lock()  # warning filters belong to the whole process
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """All that a report's numbers depend on, and so all that a worker is sent."""
+
+    chain: market.Chain
+    history: pd.Series
+    settings: Settings
+
+
+@contextmanager
+def noting(notes: list[str]) -> Iterator[None]:
+    """Add each `DataWarning` to `notes`, once, since nobody watches a scheduled run."""
+    with _LISTENING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        try:
+            yield
+        finally:
+            texts = (str(each.message) for each in caught if each.category is DataWarning)
+            notes[:] = dict.fromkeys([*notes, *texts])
+
+
+def load(underlying: Underlying, settings: Settings, folder: Path, offline: bool) -> Inputs:
+    chain = _chain(underlying, folder, offline)
+    history = _history(underlying, folder, offline)
+    known = history[: quote_date(chain)]
+    # A history that starts too late is kept whole, for the smile to say when it starts.
+    return Inputs(chain, known if len(known) > 1 else history, settings)
+
+
+def session(chain: market.Chain) -> pd.Timestamp:
+    """The trading day whose prices these are: Friday, for a file saved at the weekend."""
+    clock = quote_clock(chain)
+    day = clock.normalize()
+    opened = is_open(chain.exchange, day) and clock >= day + _OPENING
+    return day if opened else quote_date(chain)
+
+
+def is_open(exchange: str | None, day: pd.Timestamp) -> bool:
+    return len(EXCHANGES[exchange].closes(day, day)) > 0
+
+
+def closes_since(exchange: str | None, day: pd.Timestamp, now: pd.Timestamp) -> int:
+    """How many later trading days have closed by `now`. Any at all makes `day`'s quotes stale."""
+    clock = EXCHANGES[exchange].clock(now)
+    closes = EXCHANGES[exchange].closes(day, max(day, clock))
+    return int(((closes.normalize() > day) & (closes <= clock)).sum())
+
+
+def _chain(underlying: Underlying, folder: Path, offline: bool) -> market.Chain:
+    if ticker := underlying.chain_ticker:
+        chain = market.download_chain(ticker, underlying.expiry, offline=offline)
+        if chain.stale and not offline:
+            raise DownloadError(f"the download of {ticker} failed, and the cached quotes are stale")
+        return chain
+    names = underlying.chain or []
+    chain = market.read_chain(
+        [locate(folder, name) for name in names],
+        underlying.spot,
+        underlying.quote_time,
+        underlying.expiry,
+        **_dialect(underlying),
+    )
+    return replace(chain, source=" and ".join(names))
+
+
+def _history(underlying: Underlying, folder: Path, offline: bool) -> pd.Series:
+    if ticker := underlying.history_ticker:
+        return market.download_history(ticker, column=underlying.column, offline=offline)
+    path = locate(folder, str(underlying.history))
+    if underlying.history == "sample" and not path.exists():
+        return market.sample_history()
+    history = market.read_history(
+        path, column=underlying.column, symbol=underlying.history_symbol, **_dialect(underlying)
+    )
+    history.attrs["source"] = underlying.history
+    return history
+
+
+def _dialect(underlying: Underlying) -> dict[str, Any]:
+    return {"day_first": underlying.day_first, "decimal": underlying.decimal}

@@ -1,0 +1,201 @@
+"""The job file: which underlyings to report on, and how."""
+
+import codecs
+import datetime as dt
+import difflib
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from pdesolvers import checks
+from pdesolvers.errors import InputError
+from replicate.market.decoding import read_bytes
+from replicate.market.downloads import TICKER
+from replicate.market.exchanges import US, exchange_of
+from replicate.market.moments import parse_day, parse_moment
+from replicate.market.tables import shorten
+
+VERSION = 1
+YAHOO = "yahoo:"
+_MAX_BYTES = 2**20
+
+
+def _checked(check: Callable[[str, Any], Any]) -> BeforeValidator:
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        return check(str(info.field_name), value)
+
+    return BeforeValidator(validate)
+
+
+def _one_line(text: str) -> str:
+    if not text.strip() or any(letter < " " or "\x7f" <= letter < "\xa0" for letter in text):
+        raise ValueError("must be one line of text, and not blank")
+    return text.strip()
+
+
+def _day(name: str, value: object) -> str:
+    return f"{parse_day(name, value):%Y-%m-%d}"
+
+
+def _tenor(name: str, value: object) -> int | str:
+    if isinstance(value, str | dt.date):
+        return _day(name, value)
+    return checks.count(name, value, high=3650)
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+_Text = Annotated[str, Field(max_length=1000), AfterValidator(_one_line)]
+_Rate = Annotated[float, _checked(checks.rate)]
+
+
+class Settings(BaseModel):
+    """What shapes the numbers. The job sets defaults, and each underlying may override them."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+    expiries: list[Annotated[int | str, _checked(_tenor)]] = Field(
+        [7, 30, 60, 91, 182], min_length=1, max_length=24
+    )
+    rate: _Rate | None = None
+    dividend_yield: _Rate | None = None
+    scaling: Literal["ewma", "garch", "none"] = "ewma"
+    lookback: float | None = Field(None, gt=0, le=200)
+    root: _Text | None = None
+    american: bool | None = None
+
+
+class Underlying(Settings):
+    symbol: Annotated[_Text, Field(max_length=60)]
+    title: _Text | None = None
+    history: _Text | None = None
+    chain: Annotated[list[_Text], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    spot: Annotated[float, _checked(checks.positive)] | None = None
+    quote_time: Annotated[dt.datetime, _checked(parse_moment)] | None = None
+    expiry: Annotated[str, _checked(_day)] | None = None
+    exchange: Literal["XNYS", "XBOM"] | None = None
+    column: _Text | None = None
+    history_symbol: _Text | None = None
+    day_first: bool | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @property
+    def chain_ticker(self) -> str | None:
+        return self._ticker(self.chain[0] if self.chain else None)
+
+    @property
+    def history_ticker(self) -> str | None:
+        return self._ticker(self.history)
+
+    @property
+    def calendar(self) -> str:
+        return self.exchange or exchange_of(self.symbol.upper().lstrip("^")) or US
+
+    def _ticker(self, source: str | None) -> str | None:
+        if source is None:
+            return self.symbol.upper()
+        return source[len(YAHOO) :].upper() if source.lower().startswith(YAHOO) else None
+
+    @model_validator(mode="after")
+    def _downloads_are_possible(self) -> Self:
+        for key, ticker in (("chain", self.chain_ticker), ("history", self.history_ticker)):
+            if ticker is not None and not TICKER.fullmatch(ticker):
+                raise ValueError(f"{shorten(ticker)} is not a ticker to download; set {key}")
+        for key in ("spot", "quote_time"):
+            if self.chain_ticker and getattr(self, key) is not None:
+                raise ValueError(f"{key} would misstate each day's download; remove it")
+        return self
+
+
+class Job(Settings):
+    version: Literal[1] = 1
+    title: _Text = "Volatility smiles"
+    output: _Text
+    underlying: list[Underlying] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _symbols_are_distinct(self) -> Self:
+        seen = set()
+        for each in self.underlying:
+            if each.symbol in seen:
+                raise ValueError(f"symbol {shorten(each.symbol)} is listed twice; rename one")
+            seen.add(each.symbol)
+        return self
+
+    def settings(self, underlying: Underlying) -> Settings:
+        keys = set(Settings.model_fields)
+        shared, own = (
+            each.model_dump(include=keys, exclude_unset=True) for each in (self, underlying)
+        )
+        return Settings(**shared | own)
+
+
+def read_job(path: str | os.PathLike[str]) -> Job:
+    """The job in a TOML file, or an `InputError` that names each key at fault."""
+    name = os.fspath(path)
+    data = read_bytes(path, name)
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{name} is over 1 MB, too large for a job file; check the path")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell writes
+    try:
+        table = tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"{name} is not UTF-8 text; save it as that") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{name} is not valid TOML: {error}. Put text in quotes, and a path with "
+            "backslashes in 'single' ones"
+        ) from None
+    if isinstance(version := table.get("version"), int) and version > VERSION:
+        raise InputError(
+            f"{name} has version = {version}, and this release reads up to {VERSION}; "
+            "upgrade option-replicate"
+        )
+    try:
+        return Job.model_validate(table)
+    except ValidationError as error:
+        faults = "; ".join(_complaint(fault) for fault in error.errors()[:10])
+        raise InputError(f"{name}: {faults}") from None
+
+
+def locate(folder: Path, written: str) -> Path:
+    """A path as the job file means it: from the file's own folder, or from `~`."""
+    return folder / os.path.expanduser(written)  # noqa: PTH111, as Path's raises on "~stranger"
+
+
+def _complaint(fault: Mapping[str, Any]) -> str:
+    keys, place, model = list(fault["loc"]), "", Job.model_fields
+    if keys[:1] == ["underlying"] and len(keys) > 1:
+        keys, place, model = keys[2:], f"underlying {keys[1] + 1}: ", Underlying.model_fields
+    key = str(keys[0]) if keys else ""
+    if fault["type"] == "extra_forbidden":
+        if place and key in Job.model_fields:
+            return f"{place}{key} belongs above the first [[underlying]]"
+        if key in Underlying.model_fields:
+            return f"{key} belongs under an [[underlying]]"
+        near = difflib.get_close_matches(key.lower(), model, 1)
+        advice = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(model)}"
+        return f"{place}unknown key {shorten(key)} ({advice})"
+    if key == "underlying":
+        return "underlying: start each with the line [[underlying]], and list at least one"
+    if fault["type"] == "missing":
+        return f"{place}{key} is missing"
+    reason = fault["msg"].removeprefix("Value error, ")
+    if not key or reason.startswith(f"{key}="):
+        return f"{place}{reason}"
+    return f"{place}{key} = {shorten(fault['input'])}: {reason[0].lower()}{reason[1:]}"

@@ -1,0 +1,194 @@
+"""`run_job`: each underlying from its sources to its page, whatever happens to the others."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pdesolvers import checks
+from replicate.market.exchanges import EXCHANGES
+from replicate.report import inputs, pages, records
+from replicate.report.analysis import Results, analyse, explain
+from replicate.report.inputs import Inputs
+from replicate.report.job import Job, Underlying, locate, read_job
+from replicate.report.outcome import Outcome
+from replicate.report.store import Run, Store, exclusive, log
+from replicate.report.workers import spread
+
+_Pending = tuple[dict[str, Any], Inputs]
+
+
+def run_job(
+    path: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    offline: bool = False,
+    rebuild: bool = False,
+) -> pd.DataFrame:
+    """Run the job file at `path`, as `replicate report` does, and return a row per symbol.
+
+    The columns are symbol, status ('new', 'unchanged', 'rebuilt', 'closed' or 'failed'),
+    quote_date, stale, page (a path) and problems (a list, empty if all went well). A bad job file
+    raises `InputError`; a symbol or an expiry that fails only adds to its problems.
+
+    Args:
+        workers: Local processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the pricing.
+        offline: Take tickers from the cache only.
+        rebuild: Write every past page again from the store, and read no quotes.
+
+    >>> import pathlib, replicate as rp
+    >>> rp.sample_chain().quotes.to_csv("quotes.csv", index=False)
+    >>> _ = pathlib.Path("job.toml").write_text('''output = "reports"
+    ... [[underlying]]
+    ... symbol = "SPX"
+    ... history = "sample"
+    ... chain = "quotes.csv"
+    ... quote_time = 2004-12-01''')
+    >>> run_job("job.toml")[["symbol", "status", "quote_date", "problems"]]
+      symbol status  quote_date problems
+    0    SPX    new  2004-12-01       []
+    """
+    from joblib import cpu_count
+
+    job, folder = read_job(path), Path(path).expanduser().absolute().parent
+    workers = cpu_count() if workers is None else checks.count("workers", workers, high=1024)
+    output = locate(folder, job.output)
+    with exclusive(output):
+        runner = _Runner(job, folder, Store(output), offline, _now())
+        try:
+            runner.republish(everything=rebuild)
+            if not rebuild:
+                runner.refresh(min(workers, len(job.underlying)), scheduler)
+        finally:
+            runner.write_index()
+    return pd.DataFrame([vars(outcome) for outcome in runner.outcomes.values()])
+
+
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
+
+
+@dataclass
+class _Runner:
+    job: Job
+    folder: Path
+    store: Store
+    offline: bool
+    now: pd.Timestamp
+    outcomes: dict[str, Outcome] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.outcomes = {each.symbol: Outcome(each.symbol) for each in self.job.underlying}
+        for message in self.store.damaged:
+            self._log(logging.WARNING, message)
+
+    def republish(self, everything: bool) -> None:
+        """Write the pages that an interrupted run did not, or else all of them."""
+        for symbol in self.store.runs:
+            for run in self.store.series(symbol):
+                if everything or run.unpublished.exists():
+                    with self._guard(symbol):
+                        pages.publish(self.store, run)
+                        if everything:
+                            self._settle(run, "rebuilt")
+        for symbol in self.outcomes.keys() - self.store.runs.keys() if everything else ():
+            self._fail(symbol, "the store holds no run to rebuild")
+
+    def refresh(self, workers: int, scheduler: str | None) -> None:
+        for (record, given), wait in spread(analyse, self._pending(), workers, scheduler):
+            with self._guard(record["symbol"]):
+                self._keep(record, given, wait())
+
+    def write_index(self) -> None:
+        for outcome in self.outcomes.values():
+            if outcome.status == "failed" and not outcome.problems:
+                self._fail(outcome.symbol, "the run ended before reaching this symbol")
+        pages.write_index(self.store, self.job.title, self.outcomes, self.now)
+
+    def _pending(self) -> Iterator[tuple[_Pending, Inputs]]:
+        for underlying in self.job.underlying:
+            pending = None
+            with self._guard(underlying.symbol):
+                pending = self._prepare(underlying)
+            if pending:
+                yield pending, pending[1]
+
+    def _prepare(self, underlying: Underlying) -> _Pending | None:
+        """Load an underlying's inputs, unless its market is closed or its report is done."""
+        symbol, notes = underlying.symbol, list[str]()
+        today = EXCHANGES[underlying.calendar].clock(self.now).normalize()
+        downloads = underlying.chain_ticker and not self.offline
+        if downloads and not inputs.is_open(underlying.calendar, today):
+            self.outcomes[symbol].status = "closed"
+            self._log(logging.INFO, f"{symbol}: skipped, as the exchange is closed today")
+            return None
+        try:
+            with inputs.noting(notes):
+                given = inputs.load(
+                    underlying, self.job.settings(underlying), self.folder, self.offline
+                )
+        finally:
+            for note in notes:
+                self._log(logging.INFO, f"{symbol}: {note}")
+        if given.history.attrs["stale"] and not self.offline:
+            self._fail(symbol, "the download of the history failed, so a cached one was used")
+        record = records.describe(underlying, given, self.now)
+        run = self.store.runs.get(symbol, {}).get(record["quote_date"])
+        if run and run.fingerprint == record["fingerprint"] and not run.record()["failures"]:
+            if not pages.is_published(self.store, run):
+                pages.publish(self.store, run)
+            self._settle(run, "unchanged")
+            return None
+        return record | {"notes": list(map(self._relative, notes))}, given
+
+    def _keep(self, record: dict[str, Any], given: Inputs, results: Results) -> None:
+        record = record | {
+            "headline": results.headline,
+            "failures": results.failures,
+            "notes": record["notes"] + results.notes,
+        }
+        run = self.store.add(record, records.input_tables(given) | results.tables)
+        pages.publish(self.store, run)
+        for expiry, reason in results.failures.items():
+            self._fail(run.symbol, f"expiry {expiry}: {reason}")
+        self._settle(run, "new")
+
+    def _settle(self, run: Run, status: str) -> None:
+        outcome = self.outcomes.setdefault(run.symbol, Outcome(run.symbol))
+        outcome.status, outcome.quote_date = status, run.date
+        outcome.page = str(pages.page_path(self.store, run))
+        exchange = run.record()["chain"]["exchange"]
+        outcome.stale = inputs.closes_since(exchange, pd.Timestamp(run.date), self.now) > 0
+        age = "stale " if outcome.stale and status != "rebuilt" else ""
+        level = logging.WARNING if age else logging.INFO
+        self._log(level, f"{run.symbol}: {status} report on the {age}quotes of {run.date}")
+
+    @contextmanager
+    def _guard(self, symbol: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # even a fault of ours must not cost the other symbols
+            log.debug("%s failed", symbol, exc_info=True)
+            self._fail(symbol, explain(error))
+
+    def _fail(self, symbol: str, problem: str) -> None:
+        self.outcomes.setdefault(symbol, Outcome(symbol)).problems.append(self._relative(problem))
+        self._log(logging.ERROR, f"{symbol}: {problem}")
+
+    def _relative(self, message: str) -> str:
+        """Name files as the job does, since pages travel."""
+        return message.replace(f"{self.folder}{os.sep}", "")
+
+    def _log(self, level: int, message: str) -> None:
+        log.log(level, "%s", message := self._relative(message))
+        line = f"{_now():%Y-%m-%dT%H:%M:%SZ} {logging.getLevelName(level)} {message}\n"
+        # On a full disk the logger above, and the exit status, still tell.
+        with suppress(OSError), (self.store.output / "report.log").open("ab") as file:
+            file.write(line.encode(errors="replace"))

@@ -1,0 +1,197 @@
+"""Every run's inputs and results, in the format of docs/report-format.md.
+
+A run is a folder that is written under a hidden name and then renamed, so it is whole or absent.
+"""
+
+import hashlib
+import json
+import logging
+import re
+import secrets
+import shutil
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pdesolvers.errors import InputError, PricingError
+from replicate.files import write_atomically
+
+VERSION = 1
+RESULTS = ("expiries", "smiles", "surface", "arbitrage", "dropped")
+LONGEST_WAIT = 3600.0  # seconds, for another run to finish
+
+_RUN = re.compile(r"(\d{4}-\d\d-\d\d)_(\d+)")
+_DRAFT = re.compile(r"\.[\da-f]{16}\.tmp")
+_PLAIN = re.compile(r"\^?[A-Z\d]+([.-][A-Z\d]+)*", re.ASCII)
+_RESERVED = re.compile(r"STORE|INDEX\.HTML|REPORT\.LOG|(CON|PRN|AUX|NUL|COM\d|LPT\d)(\..*)?")
+_HEADLINE = ("days", "atm_vol", "risk_reversal", "butterfly")
+
+log = logging.getLogger("replicate.report")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A stored run, with just enough of its record to list it and to chart it over time."""
+
+    folder: Path
+    symbol: str
+    date: str
+    fingerprint: str
+    headline: dict[str, float | None]
+
+    @property
+    def unpublished(self) -> Path:
+        """An empty file that stays in the folder until the run's pages are written."""
+        return self.folder / "unpublished"
+
+    def record(self) -> dict[str, Any]:
+        return dict(json.loads((self.folder / "run.json").read_bytes()))
+
+    def table(self, name: str) -> pd.DataFrame:
+        with (self.folder / f"{name}.parquet").open("rb") as file:
+            return pd.read_parquet(file)
+
+
+class Store:
+    """The runs under `output`, by symbol and quote date. Open it only under `exclusive`."""
+
+    def __init__(self, output: Path) -> None:
+        self.output, self.root = output, output / "store"
+        self.runs: dict[str, dict[str, Run]] = {}
+        self.damaged: list[str] = []
+        superseded = []
+        for folder in sorted(filter(_order, self.root.glob("*/*")), key=_order):
+            try:
+                superseded.append(self._admit(folder))
+            except InputError:
+                raise
+            except (OSError, ValueError, LookupError, TypeError) as error:
+                self.damaged.append(f"{folder.relative_to(output)} is damaged ({error!r})")
+        for run in filter(None, superseded):
+            _discard(run.folder)
+        self._sweep()
+
+    def add(self, record: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Run:
+        """Store a run, in place of any other of the same symbol and quote date."""
+        symbol, date = record["symbol"], record["quote_date"]
+        home = self.root / folder_name(symbol)
+        draft = _draft(self.root)
+        try:
+            draft.mkdir()
+            for name, table in tables.items():
+                keyed = table.assign(symbol=symbol, quote_date=pd.Timestamp(date))
+                keyed = keyed.astype({"symbol": "string"})[["symbol", "quote_date", *table]]
+                data = keyed.to_parquet(index=False, compression="zstd")
+                write_atomically(draft / f"{name}.parquet", data)
+            write_atomically(draft / "run.json", to_json({"version": VERSION} | record, indent=1))
+            (draft / "unpublished").touch()
+            home.mkdir(exist_ok=True)
+            taken = [order[1] for each in home.glob(f"{date}_*") if (order := _order(each))]
+            folder = draft.rename(home / f"{date}_{max(taken, default=0) + 1}")
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        if superseded := self._admit(folder):
+            _discard(superseded.folder)
+        return self.runs[symbol][date]
+
+    def series(self, symbol: str) -> list[Run]:
+        return [run for _, run in sorted(self.runs.get(symbol, {}).items())]
+
+    def _admit(self, folder: Path) -> Run | None:
+        """Enter a run in the catalogue, and return the one that it displaces."""
+        record = json.loads((folder / "run.json").read_bytes())
+        if record["version"] > VERSION:
+            raise InputError(
+                f"{folder} is in format version {record['version']}, and this release reads up to "
+                f"{VERSION}; upgrade option-replicate, or set another output"
+            )
+        symbol, date = record["symbol"], record["quote_date"]
+        if (folder.parent.name, folder.name[:10]) != (folder_name(symbol), date):
+            raise ValueError("its record is of another symbol or date")
+        headline = {name: record["headline"][name] for name in _HEADLINE}
+        run = Run(folder, symbol, date, record["fingerprint"], headline)
+        dated = self.runs.setdefault(symbol, {})
+        displaced, dated[date] = dated.get(date), run
+        return displaced
+
+    def _sweep(self) -> None:
+        """Remove the drafts that a killed run left."""
+        pages = (self.output / folder_name(symbol) for symbol in self.runs)
+        for home in (self.root, self.output, *pages):
+            for path in home.glob(".*.tmp"):
+                if _DRAFT.fullmatch(path.name):
+                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+@contextmanager
+def exclusive(output: Path) -> Iterator[None]:
+    """Wait for any other run. SQLite's lock works on every system, and ends with its process."""
+    path = output / "store" / ".mutex"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch()
+    deadline, announced = time.monotonic() + LONGEST_WAIT, False
+    with closing(sqlite3.connect(path, timeout=0.5)) as mutex:
+        while not _acquired(mutex, path):
+            if time.monotonic() > deadline:
+                raise PricingError(f"another run has held {output} for too long; end it")
+            if not announced:
+                log.info("Waiting for another run to finish with %s", output)
+                announced = True
+        yield
+
+
+def folder_name(symbol: str) -> str:
+    """A name that is safe on every file system, and that no other symbol shares.
+
+    >>> folder_name("BRK-B"), folder_name("^SPX"), folder_name("../up")
+    ('BRK-B', '_SPX', 'up_...')
+    """
+    if _PLAIN.fullmatch(symbol) and not _RESERVED.fullmatch(symbol):
+        return symbol.replace("^", "_")
+    stem = "-".join(re.findall(r"[A-Za-z\d]+", symbol, re.ASCII))[:30] or "symbol"
+    return f"{stem}_{hashlib.sha256(symbol.encode()).hexdigest()[:10]}"
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Strict JSON, with null for NaN."""
+    plain = json.loads(json.dumps(value, default=_plain), parse_constant=lambda _: None)
+    return json.dumps(plain, indent=indent)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return value.to_dict("records")
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat().removesuffix("T00:00:00")
+    return value.tolist()
+
+
+def _acquired(mutex: sqlite3.Connection, path: Path) -> bool:
+    try:
+        mutex.execute("PRAGMA journal_mode = OFF")
+        mutex.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise PricingError(f"{path} cannot be locked ({error}); set another output") from None
+        return False
+    return True
+
+
+def _order(folder: Path) -> tuple[()] | tuple[str, int]:
+    """A run's date and serial number; nothing for any other folder."""
+    match = _RUN.fullmatch(folder.name)
+    return (match[1], int(match[2])) if match else ()
+
+
+def _draft(root: Path) -> Path:
+    return root / f".{secrets.token_hex(8)}.tmp"
+
+
+def _discard(folder: Path) -> None:
+    shutil.rmtree(folder.rename(_draft(folder.parents[1])), ignore_errors=True)

@@ -1,0 +1,109 @@
+"""The one seam between independent tasks and where they run: here, on all cores, or on Dask."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
+from typing import Any, TypeVar
+
+from pdesolvers.errors import InputError, PricingError
+
+_Key = TypeVar("_Key")
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+_Submit = Callable[[Any, Any], Callable[[], Any]]  # starts a call, and returns how to wait for it
+
+PATIENCE = 60.0  # seconds for a scheduler to answer, or to find a worker
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def spread(
+    function: Callable[[_Task], _Result],
+    tasks: Iterable[tuple[_Key, _Task]],
+    workers: int,
+    scheduler: str | None = None,
+) -> Iterator[tuple[_Key, Callable[[], _Result]]]:
+    """Yield each key, in order, with a call that returns `function(task)` or raises its error.
+
+    Tasks are drawn only a little ahead of the results, so memory does not grow with their number.
+    """
+    with _pool(workers, scheduler) as (submit, ahead):
+        started: deque[tuple[_Key, Callable[[], _Result]]] = deque()
+        for key, task in tasks:
+            started.append((key, submit(function, task)))
+            if len(started) > ahead:
+                yield started.popleft()
+        while started:
+            yield started.popleft()
+
+
+@contextmanager
+def _pool(workers: int, scheduler: str | None) -> Iterator[tuple[_Submit, int]]:
+    if scheduler is not None:
+        with _connect(scheduler) as client:
+            yield partial(_on_cluster, client), 2 * max(workers, len(client.nthreads()))
+    elif workers > 1:
+        yield partial(_on_cores, workers), 2 * workers
+    else:
+        yield partial, 0
+
+
+def _on_cores(workers: int, function: Any, task: Any) -> Callable[[], Any]:
+    from joblib.externals.loky import ProcessPoolExecutor, get_reusable_executor
+
+    setup = {"initializer": _die_with, "initargs": (os.getpid(),), "env": _ONE_THREAD}
+    future = get_reusable_executor(workers, **setup).submit(function, task)
+
+    def wait() -> Any:
+        try:
+            return future.result()
+        except BrokenExecutor:  # one death fails every task in the pool, so try this one alone
+            with ProcessPoolExecutor(1, **setup) as alone:
+                return alone.submit(function, task).result()
+
+    return wait
+
+
+def _die_with(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise InputError(f"scheduler={scheduler} needs Dask; pip install distributed") from None
+    try:
+        return distributed.Client(scheduler, timeout=PATIENCE, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"scheduler={scheduler} is not like tcp://host:8786 ({error})") from None
+    except OSError as error:
+        raise PricingError(f"no Dask scheduler answers at {scheduler} ({error})") from None
+
+
+def _on_cluster(client: Any, function: Any, task: Any) -> Callable[[], Any]:
+    future = client.submit(function, task, pure=False)
+
+    def wait() -> Any:
+        # Dask moves a dead worker's tasks to the others, but with none left it waits for ever.
+        while True:
+            try:
+                return future.result(timeout=PATIENCE)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                if not client.nthreads():
+                    raise PricingError("the Dask cluster has no workers; start some") from None
+
+    return wait
