@@ -64,7 +64,7 @@ def compare(
     Args:
         strikes: Price the same contract at each of these, and not at its own strike.
         methods: Only these, such as ("analytic", "replication").
-        tolerance: The absolute error asked of each method but replication; by default its own.
+        tolerance: The absolute error asked of formulas, grids and the tree; by default their own.
         n_paths, steps: The paths on which the hedge is fitted, and its rebalancings.
         seed: For those paths and for Monte Carlo.
         drift: Those paths' yearly growth, as a decimal; by default risk-neutral.
@@ -144,14 +144,16 @@ def _row(name: str, option: Option, model: Model, settings: _Settings) -> dict[s
 
 
 def _price(name: str, option: Option, model: Model, settings: _Settings) -> pde.Result:
+    """Monte Carlo gets no tolerance: one that suits a grid would cost it minutes."""
     method: str | pde.Engine = name
     match name, option:
         case "replication", _:
             return _replicate(option, model, settings)
         case "mc", _ if name in pde.methods(option, model):
-            method = pde.MonteCarlo(seed=settings.seed)
+            return pde.price(option, model, pde.MonteCarlo(seed=settings.seed))
         case "mc_on_dates", pde.Barrier():
-            method = pde.MonteCarlo(steps=settings.steps, bridge=False, seed=settings.seed)
+            watch = pde.MonteCarlo(steps=settings.steps, bridge=False, seed=settings.seed)
+            return pde.price(option, model, watch)
         case "fd_on_dates", pde.American():
             method = pde.FiniteDifference(exercise_dates=settings.steps)
         case "mc_on_dates" | "fd_on_dates", _:
@@ -195,8 +197,8 @@ def _caveats(name: str, option: Option, model: Model, settings: _Settings) -> li
     """Where this row's contract or price is not the model's."""
     notes = []
     if _on_dates(name, option):
-        event_name = "exercised" if isinstance(option, pde.American) else "barrier watched"
-        notes.append(f"{event_name} on {settings.steps} dates, not at any time")
+        terms = "exercised" if isinstance(option, pde.American) else "barrier watched"
+        notes.append(f"{terms} only on the paths' dates ({settings.steps} steps)")
     if name == "replication" and not isinstance(model, pde.BlackScholes):
         price = "the price is the model's only because the paths are risk-neutral"
         if settings.drift is not None:

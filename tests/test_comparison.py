@@ -53,10 +53,9 @@ def test_a_failure_keeps_its_row_and_is_no_reference():
 
 
 def test_an_unreachable_tolerance_is_reported():
-    table = compare(PUT, MODEL, methods=["analytic", "mc"], tolerance=1e-10)
-    assert table.price[0] == pytest.approx(PUT_PRICE)
-    assert math.isnan(table.price[1])
-    assert "tolerance=1e-10" in table.note[1]
+    table = compare(PUT, MODEL, methods=["analytic", "spectral", "mc"], tolerance=1e-16)
+    assert table.price.isna().tolist() == [True, True, False]
+    assert table.note[:2].str.contains("tolerance=1e-16").all()
 
 
 def test_warnings_become_notes():
@@ -91,7 +90,7 @@ def test_the_drift_reaches_the_paths_and_hardly_moves_the_price():
 def test_one_date_makes_an_american_european():
     table = compare(pde.American("put", 60, 1.5), MODEL, methods="fd_on_dates", steps=1)
     assert table.price[0] == pytest.approx(PUT_PRICE, abs=1e-4)
-    assert table.note[0].startswith("exercised on 1 date")
+    assert table.note[0].startswith("exercised only on")
 
 
 def test_a_barrier_on_dates_is_priced_apart_from_the_continuous_one():
@@ -102,7 +101,7 @@ def test_a_barrier_on_dates_is_priced_apart_from_the_continuous_one():
     expected = pde.price(pde.Barrier("call", 50, 1.5, moved, "down_and_out"), MODEL).price
     assert table.price["mc_on_dates"] == pytest.approx(expected, rel=0.01)
     assert table.reference["mc_on_dates"] == ""
-    assert "25 dates" in table.note["mc_on_dates"]
+    assert "25 steps" in table.note["mc_on_dates"]
 
 
 def test_a_call_that_compiles_is_not_the_one_timed(monkeypatch):

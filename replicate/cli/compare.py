@@ -58,7 +58,7 @@ def compare(
         list[str] | None, Option(help="Only this method; repeat it for several.  [default: all]")
     ] = None,
     tolerance: Annotated[
-        Number, Option(help="The absolute error asked of each method but replication.")
+        Number, Option(help="The absolute error asked of formulas, grids and the tree.")
     ] = None,
     n_paths: Annotated[int, Option(help="Paths on which the hedge is fitted.")] = 10_000,
     steps: Annotated[int, Option(help="Steps in each of those paths.")] = 50,
@@ -98,7 +98,7 @@ def compare(
     else:
         print(f"{type(option).__name__}: {_listed(terms)} (times in years)")
         print(f"{type(market).__name__}: {_listed(asdict(market))}\n", flush=True)
-        _show(table, flags=[*settings, "strike"])
+        _show(table, flags=list(settings))
     if table["price"].isna().all():
         raise SolverError("no method gave a price; the notes say why")
 
