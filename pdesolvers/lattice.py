@@ -10,14 +10,13 @@ from pdesolvers import checks
 from pdesolvers.contracts import American, European, Option
 from pdesolvers.engine import Boundary, Result, Surface
 from pdesolvers.errors import InputError
-from pdesolvers.fd import certain, exercise, readout, schemes
+from pdesolvers.fd import certain, exercise, mesh, readout, schemes
 from pdesolvers.fd.refine import Solution, afford, refine, vouch
 from pdesolvers.fd.settings import check_exercise_dates
 from pdesolvers.models import BlackScholes, Model
 
 __all__ = ["BinomialTree"]
 
-_REACH = 7.0  # deviations at which the tree is pruned; one path in 1e11 gets there
 _MOST_WORK = 2e10
 
 
@@ -73,7 +72,7 @@ def _solve(option: Option, model: BlackScholes, dates: int | None, size: int) ->
     periods = dates or 1
     steps = periods * math.ceil(depth / periods) * size**2
     move = deviation / math.sqrt(steps)
-    half = math.ceil(min((_REACH + deviation / 2) * deviation, 300) / (2 * move))
+    half = math.ceil(min((mesh.REACH + deviation / 2) * deviation, 300) / (2 * move))
     afford(max(2 * half + 1, 2000), steps, _MOST_WORK)
 
     # The tree follows the forward, tilted by up to one move so that a last node is the strike.

@@ -19,7 +19,7 @@ from pdesolvers.models import MultiBlackScholes
 
 REACH = 6.0  # deviations along each axis
 SURFACE_REACH = 2.0
-SURFACE_TIMES = 11
+SURFACE_TIMES = 6
 
 
 def solve(option: Basket, model: MultiBlackScholes, method: Method, size: int | Grid) -> Solution:
@@ -111,7 +111,7 @@ def _surface(
     """The solution on axes of spots; NaN at combinations that the correlation rules out."""
     from scipy.ndimage import map_coordinates
 
-    ticks = np.linspace(-SURFACE_REACH, SURFACE_REACH, 17 if len(loadings) == 3 else 41)
+    ticks = np.linspace(-SURFACE_REACH, SURFACE_REACH, 17 if len(loadings) == 3 else 31)
     deviations = np.linalg.norm(loadings, axis=1)
     axes = tuple(np.array(model.spots)[:, None] * np.exp(np.outer(deviations, ticks)))
     spots = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)

@@ -18,11 +18,11 @@ from pdesolvers.models import Heston
 def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> Solution:
     """Solve on the given grid, or on one of the engine's own that is `size` units fine."""
     intervals = size.intervals if isinstance(size, Grid) else 6 * size
-    afford_nodes(intervals**2 // 2, method)
+    afford_nodes(intervals**2 // 3, method)
     early = exercise.pays_early(option, model)
     anytime = early and not method.exercise_dates
     spots, growth = _spots(option, model, intervals, anytime)
-    variances = variance.nodes(model, option.expiry, intervals // 2)
+    variances = variance.nodes(model, option.expiry, intervals // 3)
 
     def nodes_at(time: float | Array) -> Array:
         return np.multiply.outer(np.exp(growth * time), spots)
@@ -37,19 +37,19 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
         np.repeat(payoff[:, None], variances.size, axis=1),
         method,
         size,
-        pace=4 if anytime else 3,
+        pace=4 if anytime else 1 + round(2 * abs(model.rho)),  # the mixed term is explicit
         expiry=option.expiry,
         floor=floor if early else None,
     )
     values[-1] = floor(0.0)
     values *= np.exp(-model.rate * (option.expiry - times))[:, None, None]
 
-    at_v0 = readout.derivatives(np.moveaxis(values, 2, 0), (variances,), (model.v0,))[..., 0]
-    readings = readout.derivatives(at_v0[0], (spots,), (model.spot,))
+    at_v0 = readout.derivatives(values[0].T, (variances,), (model.v0,))[:, 0]
+    readings = readout.derivatives(at_v0, (spots,), (model.spot,))
     blind_spot = 0.0
     if anytime:
         readings, blind_spot = exercise.read_near_boundary(
-            option, model.spot, spots, at_v0[0], readings
+            option, model.spot, spots, at_v0, readings
         )
 
     def describe() -> tuple[Surface, Boundary | None]:

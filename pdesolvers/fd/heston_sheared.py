@@ -29,8 +29,8 @@ def has_ridge(model: Heston, expiry: float) -> bool:
 def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> Solution:
     """Solve for the European put, which is bounded; a call follows by parity."""
     intervals = size.intervals if isinstance(size, Grid) else 6 * size
-    afford_nodes(intervals**2 // 2, method)
-    variances = variance.nodes(model, option.expiry, intervals // 2)
+    afford_nodes(intervals**2 // 3, method)
+    variances = variance.nodes(model, option.expiry, intervals // 3)
     shear = model.rho / model.xi
     growth = model.rate - model.dividend_yield - shear * model.kappa * model.theta
 

@@ -77,10 +77,10 @@ def _horizon(option: Option, model: BlackScholes) -> float:
     """
     if not isinstance(option, Barrier):
         return option.expiry
-    if abs(math.log(option.barrier / model.spot)) > 7 * model.vol * math.sqrt(option.expiry):
+    if abs(math.log(option.barrier / model.spot)) > mesh.REACH * model.vol * option.expiry**0.5:
         return option.expiry
     escape = (model.rate - model.dividend_yield) * (1 if option.is_down else -1) - model.vol**2 / 2
-    horizon = (7 * model.vol / escape) ** 2 if escape > 0 else math.inf
+    horizon = (mesh.REACH * model.vol / escape) ** 2 if escape > 0 else math.inf
     return horizon if horizon < option.expiry / 2 else option.expiry
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pdesolvers import normal
 from pdesolvers.arrays import Array
 
-REACH = 6.5  # deviations from the spot's path to each end; one path in 1e10 gets there
+REACH = 7.0  # deviations from the spot's path to each end; fewer than one path in 1e11 gets there
 MOST_REACH = 25.0  # in log spot; a martingale grows e^25-fold on one path in 1e11
 
 

@@ -84,8 +84,16 @@ def solve(option: Option, model: BlackScholes, method: Method, size: int | Grid)
 
 
 def final_values(option: Option, spots: Array, smoothing: bool) -> Array:
+    """The payoff, altered near the strike so that its error falls evenly as the nodes close up."""
+    values = option.payoff(spots)
     if not smoothing:
-        return option.payoff(spots)
+        return values
+    nearest = 1 + int(np.argmin(np.abs(spots[1:-1] - option.strike)))
+    span = spots[nearest + 1] - spots[nearest - 1]
+    if abs(spots[nearest] - option.strike) < 1e-8 * span:
+        # Euler and Maclaurin's term for a jump, or a kink, on a node.
+        values[nearest] = option.cash / 2 if isinstance(option, Digital) else span / 24
+        return values
     pays = option.cash if isinstance(option, Digital) else option.sign * (spots - option.strike)
     # The textbook's grid starts at zero, which has no logarithm.
     level = np.log(spots / option.strike) if spots[0] > 0 else spots - option.strike

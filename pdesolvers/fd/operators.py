@@ -14,7 +14,7 @@ Convection = Literal["central", "monotone", "upwind"]
 
 def first_difference(nodes: Array) -> Array:
     """Central inside, one-sided at the two ends."""
-    gaps = np.diff(nodes)
+    gaps = nodes[1:] - nodes[:-1]
     below, above = gaps[:-1], gaps[1:]
     bands = np.zeros((3, nodes.size))
     bands[0, 1:-1] = -above / (below * (below + above))
@@ -26,7 +26,7 @@ def first_difference(nodes: Array) -> Array:
 
 def second_difference(nodes: Array) -> Array:
     """Zero at the two ends, where the solution is taken to be a straight line."""
-    gaps = np.diff(nodes)
+    gaps = nodes[1:] - nodes[:-1]
     below, above = gaps[:-1], gaps[1:]
     bands = np.zeros((3, nodes.size))
     bands[0, 1:-1] = 2 / (below * (below + above))
@@ -47,8 +47,9 @@ def convection_diffusion(
         gaps = np.diff(nodes, prepend=nodes[0], append=nodes[-1])
         extra = 0.5 * np.abs(drift) * np.where(drift > 0, gaps[1:], gaps[:-1])
         diffusion = diffusion + extra if convection == "upwind" else np.maximum(diffusion, extra)
-    pairs = zip(second_difference(nodes), first_difference(nodes), strict=True)
-    return np.array([diffusion * second + drift * first for second, first in pairs])
+    shape = 3, *[1] * (diffusion.ndim - 1), nodes.size
+    first, second = first_difference(nodes).reshape(shape), second_difference(nodes).reshape(shape)
+    return diffusion * second + drift * first
 
 
 def stiffness(bands: Array) -> Array:

@@ -23,7 +23,7 @@ def derivatives(values: Array, axes: tuple[Array, ...], point: tuple[float, ...]
         unit = offsets[-1] - offsets[0]
         taylor = np.linalg.inv(np.vander(offsets / unit, increasing=True))[:3]
         weights = taylor * np.array([[1], [1 / unit], [2 / unit**2]])
-        values = np.tensordot(values[window], weights, axes=(0, 1))
+        values = values[window].transpose(*range(1, values.ndim), 0) @ weights.T
     return values
 
 
@@ -36,15 +36,17 @@ def surface(times: Array, axes: tuple[Array, ...], values: Array, growth: float)
     if spots.size < 0.75 * today.size:  # the nodes travel too far for a common range to serve
         spots = np.union1d(today[::2], last[::2])
     rows = zip(np.exp(growth * times), values, strict=True)
-    wanted = spots.reshape(-1, *[1] * (len(axes) - 1))
-    moved = np.array([resample(today * scale, row, wanted) for scale, row in rows])
+    moved = np.array([resample(today * scale, row, spots) for scale, row in rows])
     return Surface(times, (spots, *axes[1:]), moved)
 
 
 def resample(nodes: Array, values: Array, wanted: Array) -> Array:
-    """Linear interpolation down each column of `values`; NaN beyond the nodes."""
-    place = np.interp(wanted, nodes, np.arange(nodes.size))
-    left = np.minimum(place.astype(int), nodes.size - 2)
-    below, above = (np.take_along_axis(values, rows, axis=0) for rows in (left, left + 1))
-    inside = (nodes[0] <= wanted) & (wanted <= nodes[-1])
-    return np.where(inside, below + (place - left) * (above - below), np.nan)
+    """Linear interpolation down the columns of `values`; NaN beyond the nodes.
+
+    `wanted` is one list of points for all the columns, or a column of them for each.
+    """
+    place = np.interp(wanted, nodes, np.arange(nodes.size), left=np.nan, right=np.nan)
+    left = np.fmin(place, nodes.size - 2).astype(int)
+    columns = (np.arange(wanted.shape[1]),) if wanted.ndim == 2 else ()
+    below, above = values[left, *columns], values[left + 1, *columns]
+    return np.asarray(below + ((place - left).T * (above - below).T).T)

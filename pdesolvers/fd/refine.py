@@ -42,6 +42,7 @@ def sizes() -> Iterator[int]:
         size *= 2
 
 
+@np.errstate(over="ignore", invalid="ignore")  # `vouch` refuses a price that is not finite
 def refine(
     solve: Callable[[int], Solution], tolerance: float, *, order: int = 2, smooth: bool = True
 ) -> tuple[Solution, float]:

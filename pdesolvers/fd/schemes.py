@@ -12,7 +12,6 @@ from pdesolvers.arrays import Array, BoolArray, IntArray
 from pdesolvers.errors import InputError
 from pdesolvers.fd.settings import Grid, Method
 
-MOST_TIMES_KEPT = 51
 MOST_VALUES_KEPT = 2_000_000
 
 
@@ -28,7 +27,7 @@ class Schedule:
 def step_count(method: Method, size: int | Grid, pace: int, expiry: float, stiffness: float) -> int:
     """How many steps to take: the grid's own number, or `pace` for each unit of `size`."""
     periods = method.exercise_dates or 1
-    least = math.ceil(expiry * stiffness) if method.is_explicit else 1
+    least = periods * math.ceil(expiry * stiffness / periods) if method.is_explicit else 1
     if isinstance(size, Grid):
         if size.steps < least:
             raise InputError(
@@ -62,9 +61,9 @@ def schedule(method: Method, expiry: float, steps: int, *, graded: bool) -> Sche
     return Schedule(expiry * np.append(0.0, ends), np.tile(weights, (periods, 1)), on_date)
 
 
-def kept_steps(steps: int, nodes: int) -> IntArray:
+def kept_steps(steps: int, nodes: int, most: int = 51) -> IntArray:
     """Which time levels go into the surface; the first and the last always do."""
-    count = max(2, min(steps + 1, MOST_TIMES_KEPT, MOST_VALUES_KEPT // nodes))
+    count = max(2, min(steps + 1, most, MOST_VALUES_KEPT // nodes))
     return np.linspace(0, steps, count).round().astype(np.int64)
 
 

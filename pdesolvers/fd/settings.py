@@ -16,7 +16,7 @@ MAX_EXERCISE_DATES = 5_000
 class Grid:
     """One grid to study: `intervals` along each spot axis and `steps` in time.
 
-    Heston's variance axis gets half as many intervals. With `spot_max`, for one factor only,
+    Heston's variance axis gets a third as many intervals. With `spot_max`, for one factor only,
     the grid is the textbook's: even steps, and even intervals from zero to that spot.
 
     >>> Grid(intervals=200, steps=50)
@@ -28,7 +28,7 @@ class Grid:
     spot_max: float | None = None
 
     def __post_init__(self) -> None:
-        intervals = checks.count("intervals", self.intervals, low=10, high=MAX_INTERVALS)
+        intervals = checks.count("intervals", self.intervals, low=15, high=MAX_INTERVALS)
         object.__setattr__(self, "intervals", intervals)
         object.__setattr__(self, "steps", checks.count("steps", self.steps, high=MAX_STEPS))
         if self.spot_max is not None:

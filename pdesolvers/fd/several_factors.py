@@ -15,6 +15,7 @@ from pdesolvers.fd.refine import afford
 from pdesolvers.fd.settings import Grid, Method
 
 THETA = 1 / 3  # the least that keeps the modified Craig-Sneyd scheme stable with a mixed term
+TIMES_KEPT = 11
 MOST_WORK = 2e8
 MOST_NODES = 3e6
 MOST_NODES_FACTORED = 7e4
@@ -31,12 +32,12 @@ class Direction:
     """
 
     def __init__(self, bands: Array, axis: int, shape: tuple[int, ...]) -> None:
-        self.axis = axis
+        self.axis, self.shape = axis, shape
+        self._padding = (slice(None),) + (None,) * (3 - len(shape))
         across = self._lines(np.empty(shape)).shape
         self.bands = np.broadcast_to(
             bands.reshape(3, -1, 1, shape[axis]).swapaxes(1, 3).copy(), (3, *across)
         )
-        self.shape = shape
 
     def accumulate(self, weight: float, values: Array, total: Array) -> Array:
         lines.accumulate(self.bands, weight, self._lines(values), self._lines(total))
@@ -68,8 +69,7 @@ class Direction:
         return matrix
 
     def _lines(self, values: NDArray[Any]) -> NDArray[Any]:
-        view = values.swapaxes(0, self.axis)
-        return view[(slice(None),) + (None,) * (3 - view.ndim)]
+        return values.swapaxes(0, self.axis)[self._padding]
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Operator:
             direction.accumulate(along, values, total)
         if self.mixed:
             outer, inner = self.mixed
-            outer.accumulate(across, inner.accumulate(1.0, values, np.zeros_like(values)), total)
+            outer.accumulate(across, inner.accumulate(1.0, values, np.zeros(values.shape)), total)
         return total
 
     def matrix(self) -> Any:
@@ -121,7 +121,7 @@ def evolve(
     graded = method.scheme == "adi" and method.damping
     plan = schemes.schedule(method, expiry, steps, graded=graded)
     step = _craig_sneyd(operator) if method.scheme == "adi" else _unsplit(operator)
-    kept = schemes.kept_steps(len(plan.weights), values.size)
+    kept = schemes.kept_steps(len(plan.weights), values.size, TIMES_KEPT)
 
     history, before = [values], values
     support = np.zeros_like(values)  # the rate at which exercise holds the value up
@@ -144,6 +144,7 @@ def _craig_sneyd(operator: Operator) -> Step:
     along_spot, *others = operator.directions
 
     def relax(change: Array, length: float, support: Array, least: Array | None) -> Array:
+        change = change.copy() if least is None else change + length * support
         for direction in others:
             direction.solve(THETA * length, change)
         if least is None:
@@ -159,10 +160,10 @@ def _craig_sneyd(operator: Operator) -> Step:
     ) -> Array:
         length = weights[2] + weights[3]
         least = None if floor is None else floor - values
-        change = operator.accumulate(length, length, values, np.zeros_like(values))
-        predicted = relax(change + length * support, length, support, least)
+        change = operator.accumulate(length, length, values, np.zeros(values.shape))
+        predicted = relax(change, length, support, least)
         operator.accumulate((0.5 - THETA) * length, 0.5 * length, predicted, change)
-        return values + relax(change + length * support, length, support, least)
+        return values + relax(change, length, support, least)
 
     return step
 

@@ -1,6 +1,7 @@
 """How far Heston's variance wanders, and the mesh that follows from it."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,9 +16,11 @@ def mean(model: Heston, time: float) -> float:
     return max(model.v0 + drift * _memory(model, time), 0.0)
 
 
+@lru_cache(maxsize=16)
 def typical_vol(model: Heston, expiry: float) -> float:
-    times = (np.arange(16) + 0.5) * expiry / 16
-    return math.sqrt(np.mean([mean(model, time) for time in times]))
+    """The root of the variance expected over the option's life."""
+    times = [(part + 0.5) * expiry / 16 for part in range(16)]
+    return math.sqrt(sum(mean(model, time) for time in times) / 16)
 
 
 def nodes(model: Heston, expiry: float, intervals: int) -> Array:

@@ -52,7 +52,9 @@ def test_the_surface_holds_the_price_at_every_time(vol):
     terms = vars(model) | {"spot": surface.axes[0]}
     exact = pde.black_scholes("call", strike=108, expiry=1 - surface.times[:, None], **terms).price
     assert (surface.times[0], surface.times[-1]) == (0, 1)
-    assert np.nanmax(np.abs(surface.values - exact)) < 0.02
+    errors = np.abs(surface.values - exact)
+    assert np.nanmax(errors[surface.times < 0.8]) < 0.01
+    assert np.nanmax(errors) < 0.1  # the kink is only a step or two old
     assert np.isfinite(surface.values).all() == (vol > 0.01)
 
 

@@ -111,8 +111,8 @@ def test_a_baskets_surface_is_on_axes_of_spots():
     model = pde.MultiBlackScholes((60, 90), 0.05, (0.5, 0.3), 0.4, (0.02, 0.01))
     surface = FD.price(option, model, 1e-3).surface
     later, spots = replace(option, expiry=2 - surface.times[3]), surface.axes
-    exact = conditional_basket(later, (spots[0][25], spots[1][12]), model)
-    assert surface.values[3, 25, 12] == pytest.approx(exact, abs=0.03)
+    exact = conditional_basket(later, (spots[0][20], spots[1][9]), model)
+    assert surface.values[3, 20, 9] == pytest.approx(exact, abs=0.03)
 
 
 def test_three_assets():
