@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pdesolvers.contracts import American, Barrier, Basket, Digital, European
     from pdesolvers.errors import DataWarning, DownloadError, InputError, PricingError, SolverError
+    from replicate.backtest import Backtest, Day, Replication, backtest
+    from replicate.comparison import compare
+    from replicate.contracts import Book, Payoff
     from replicate.fitting import fit
     from replicate.market import (
         Chain,
@@ -28,18 +31,25 @@ if TYPE_CHECKING:
 
 __all__ = [
     "American",
+    "Backtest",
     "Barrier",
     "Basket",
+    "Book",
     "Chain",
     "DataWarning",
+    "Day",
     "Digital",
     "DownloadError",
     "European",
     "InputError",
+    "Payoff",
     "PricingError",
+    "Replication",
     "Smile",
     "SolverError",
     "Strategy",
+    "backtest",
+    "compare",
     "download_chain",
     "download_history",
     "fit",
@@ -60,6 +70,9 @@ __all__ = [
 _HOMES = {
     "pdesolvers.contracts": "American Barrier Basket Digital European",
     "pdesolvers.errors": "DataWarning DownloadError InputError PricingError SolverError",
+    "replicate.backtest": "Backtest Day Replication backtest",
+    "replicate.comparison": "compare",
+    "replicate.contracts": "Book Payoff",
     "replicate.fitting": "fit",
     "replicate.market": "Chain download_chain download_history last_close read_chain read_history "
     "read_rates sample_history sample_vix",

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,27 +12,33 @@ from typing import Any
 import numpy as np
 
 from pdesolvers import checks
-from pdesolvers.contracts import European
+from pdesolvers.contracts import American, Barrier, Digital, European
 from pdesolvers.errors import InputError
+from replicate.contracts import Book, Contract, Payoff
 from replicate.files import write_atomically
+from replicate.program.curve import Curve
 from replicate.program.grid import Grid
 from replicate.program.held_out import Estimate
+from replicate.program.ledger import Hedge
 from replicate.program.solvers import SolveReport
+from replicate.program.stopping import Exercisable
+from replicate.program.terms import claims_of
 from replicate.program.units import Units
 from replicate.schedule import checked_dates
 
 FORMAT = "option-replicate strategy"
 VERSION = 1
+_SINGLE = {kind.__name__: kind for kind in (European, American, Digital, Barrier)}
 _MAX_BYTES = 200_000_000  # unpacked; the largest grid allowed takes far less
 
 
 def write(path: str | PathLike[str], parts: dict[str, Any]) -> None:
     """Store a strategy's fields."""
-    dates = parts["dates"]
+    option, dates, hedges = parts["option"], parts["dates"], parts["_hedges"]
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "option": {"type": "European", **asdict(parts["option"])},
+        "option": terms_of(option),
         "method": parts["method"],
         "n_paths": parts["n_paths"],
         "market": asdict(parts["_units"]),
@@ -40,10 +46,13 @@ def write(path: str | PathLike[str], parts: dict[str, Any]) -> None:
         "report": asdict(parts["report"]),
         "dates": None if dates is None else list(dates.strftime("%Y-%m-%d")),
     }
+    arrays = {"nodes": hedges[0].grid.nodes, "holdings": [hedge.holdings for hedge in hedges]}
+    if isinstance(option, American):
+        arrays["exercise"] = [hedges[0].claim.lows, hedges[0].claim.highs]
+    if isinstance(option, Payoff) and isinstance(option.function, Curve):
+        arrays["payoff"] = [option.function.knots, option.function.values]
     buffer = io.BytesIO()
-    np.savez_compressed(
-        buffer, header=json.dumps(header), nodes=parts["_grid"].nodes, holdings=parts["_holdings"]
-    )
+    np.savez_compressed(buffer, header=json.dumps(header), **arrays)
     write_atomically(path, buffer.getvalue())
 
 
@@ -73,24 +82,45 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
     )
 
 
+def terms_of(option: Contract) -> dict[str, Any]:
+    if isinstance(option, Book):
+        return {"type": "Book", "legs": [[terms_of(leg), size] for leg, size in option.legs]}
+    if isinstance(option, Payoff):
+        return {"type": "Payoff", "expiry": option.expiry}
+    return {"type": type(option).__name__, **asdict(option)}
+
+
+def _contract(stored: dict[str, Any], arrays: dict[str, Any]) -> Any:
+    terms = dict(stored)
+    kind = terms.pop("type")
+    if kind == "Book":
+        return Book([(_contract(leg, arrays), size) for leg, size in terms["legs"]])
+    if kind == "Payoff":
+        return Payoff(Curve(*arrays["payoff"]), terms["expiry"])
+    return _SINGLE[kind](**terms)
+
+
 def _fields(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     nodes, holdings = (np.ascontiguousarray(arrays[name], float) for name in ("nodes", "holdings"))
     # The compiled look-ups trust these shapes.
-    if nodes.ndim != 2 or min(nodes.shape) < 2 or holdings.shape != (*nodes.shape, 2):
+    if nodes.ndim != 2 or min(nodes.shape) < 2 or holdings.shape[1:] != (*nodes.shape, 2):
         raise ValueError("its arrays do not match")
     if not (np.isfinite(holdings).all() and (np.diff(nodes, prepend=0.0) > 0).all()):
         raise ValueError("its arrays hold impossible numbers")
-    terms = dict(header["option"])
-    checks.choice("type", terms.pop("type"), ["European"])
-    option, dates = European(**terms), header["dates"]
+    option, dates = _contract(header["option"], arrays), header["dates"]
+    units = Units(**{name: checks.finite(name, x) for name, x in header["market"].items()})
+    claims = claims_of(option, units, np.linspace(0.0, option.expiry, len(nodes)))
+    if isinstance(claims[0], Exercisable):
+        lows, highs = arrays["exercise"].reshape(2, len(nodes))
+        claims = [replace(claims[0], lows=lows, highs=highs)]
+    grid = Grid(nodes, paper_rule=header["method"] == "rsu")
     return {
         "option": option,
         "method": header["method"],
         "n_paths": header["n_paths"],
         "report": SolveReport(**header["report"]),
         "dates": dates and checked_dates(dates, len(nodes) - 1, option.expiry),
-        "_units": Units(**{name: checks.finite(name, x) for name, x in header["market"].items()}),
-        "_grid": Grid(nodes, paper_rule=header["method"] == "rsu"),
-        "_holdings": holdings,
+        "_units": units,
+        "_hedges": tuple(Hedge(c, grid, h) for c, h in zip(claims, holdings, strict=True)),
         "_held_out": Estimate(**header["held_out"]),
     }

@@ -1,30 +1,26 @@
 """`fit`: from an option and paths to a strategy."""
 
-import math
-import warnings
 from collections.abc import Callable, Collection
-from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pdesolvers import checks
-from pdesolvers.contracts import European
-from pdesolvers.errors import DataWarning, InputError
-from replicate.program.claim import Claim
-from replicate.program.held_out import Estimate, estimate, fit_folds, held_out_costs
-from replicate.program.methods import METHODS
-from replicate.program.problem import Problem
+from pdesolvers.errors import InputError
+from replicate.contracts import Contract
+from replicate.program import terms
+from replicate.program.methods import METHODS, conditional_on
+from replicate.program.reach import check_reach
+from replicate.program.replication import replicate_claims
 from replicate.program.sample import Sample, checked_paths, common_start, describe
-from replicate.program.solvers import Solution, Solver
+from replicate.program.solvers import Solver
 from replicate.program.units import Units
 from replicate.schedule import checked_dates
 from replicate.strategy import Strategy
 
 
 def fit(
-    option: European,
+    option: Contract,
     paths: ArrayLike,
     rate: float = 0.0,
     dividend_yield: float = 0.0,
@@ -41,6 +37,8 @@ def fit(
     """Find the stock and bond positions that best replicate `option` along `paths`.
 
     Args:
+        option: A `European`, `Digital`, `Book` or `Payoff`; or a `Barrier` or an `American`,
+            watched or exercised at the paths' dates.
         paths: Prices shaped (n_paths, steps + 1), evenly spaced from today to expiry, all
             starting at today's spot. They need not be risk-neutral.
         rate, dividend_yield: Yearly decimals, compounded continuously.
@@ -59,7 +57,7 @@ def fit(
     >>> import pdesolvers as pde
     >>> model = pde.BlackScholes(spot=62, rate=0.1, vol=0.2)
     >>> paths = pde.simulate(model, expiry=69 / 365, steps=69, n_paths=2000, seed=1)
-    >>> strategy = fit(European("call", strike=62, expiry=69 / 365), paths, rate=0.1)
+    >>> strategy = fit(pde.European("call", strike=62, expiry=69 / 365), paths, rate=0.1)
     >>> round(strategy.price, 1), round(strategy.delta(0, 62), 1)
     (2.8, 0.6)
     """
@@ -67,38 +65,39 @@ def fit(
     build = METHODS[checks.choice("method", method, METHODS)]
     sample = _sample(option, paths, rate, dividend_yield, weights)
     calendar = None if dates is None else checked_dates(dates, sample.steps, option.expiry)
-    claim = Claim(option.sign, option.strike / sample.units.forward)
-    problem = build(sample, claim, levels, [without] if isinstance(without, str) else without)
-    _check_reach(option, claim, sample)
+    check_reach(option, sample)
 
-    if method == "conditional" if held_out is None else held_out:
-        solution, found = _solve_held_out(problem, backend)
-        diagnose: Callable[[], Estimate] | Estimate = found
-    else:
-        solution = backend.solve(problem, problem.quadratic())
-        diagnose = _OnDemand(problem, backend)
+    contract = terms.traced(option, sample)
+    sample = terms.sized(contract, sample)
+    *others, main = terms.claims_of(contract, sample.units, sample.times)
+    dropped = [without] if isinstance(without, str) else without
+    problem = build(sample, main, levels, dropped)
+    problems = [*(conditional_on(problem.grid, sample, each, dropped) for each in others), problem]
+    found = replicate_claims(
+        problems, backend, held_out=method == "conditional" if held_out is None else held_out
+    )
     return Strategy(
-        option=option,
+        option=contract,
         method=method,
         n_paths=len(sample.paths),
-        report=solution.report,
+        report=found.report,
         dates=calendar,
         _units=sample.units,
-        _grid=problem.grid,
-        _holdings=solution.holdings,
-        _held_out=diagnose,
+        _hedges=found.hedges,
+        _held_out=found.estimate,
     )
 
 
 def _sample(
-    option: European,
+    option: Contract,
     paths: ArrayLike,
     rate: float,
     dividend_yield: float,
     weights: ArrayLike | None,
 ) -> Sample:
-    if type(option) is not European:
-        raise InputError(f"option={option!r} cannot be replicated; pass a European call or put")
+    if type(option) not in get_args(Contract):
+        known = ", ".join(kind.__name__ for kind in get_args(Contract))
+        raise InputError(f"option={option!r} cannot be replicated; pass one of {known}")
     if option.expiry == 0:
         raise InputError(
             "expiry=0 leaves nothing to hedge; the option is worth option.payoff(spot)"
@@ -107,49 +106,3 @@ def _sample(
     prices = checked_paths(paths)
     units = Units(common_start(prices), rate, dividend_yield, option.expiry)
     return describe(prices, units, weights)
-
-
-def _check_reach(option: European, claim: Claim, sample: Sample) -> None:
-    """Refuse a strike that no path comes near, and warn of one that few pass."""
-    distance = max(math.log(claim.strike / sample.high), math.log(sample.low / claim.strike))
-    if distance > sample.spread:
-        raise InputError(
-            f"no path comes near strike={option.strike:g}: they stay between "
-            f"{sample.paths.min():.6g} and {sample.paths.max():.6g}, and say nothing of its "
-            "price. Choose a nearer strike, or pass more or wider paths"
-        )
-    ends = sample.paths[sample.weights > 0, -1]
-    beyond = min(np.sum(ends > option.strike), np.sum(ends < option.strike))
-    if beyond < min(3, len(ends) // 10 + 1):
-        warnings.warn(
-            f"only {beyond} of {len(ends)} paths end beyond strike={option.strike:g}, so its time "
-            "value and standard error are little more than guesses; pass more or wider paths",
-            DataWarning,
-            stacklevel=3,
-        )
-
-
-def _solve_held_out(problem: Problem, solver: Solver) -> tuple[Solution, Estimate]:
-    """Fit on all paths, starting the portfolio from the held-out price."""
-    folds = fit_folds(problem, solver)
-    found = estimate(held_out_costs(problem, folds), problem.sample)
-    # Far from the money, noise can put the estimate outside the bounds that any price obeys.
-    floor, ceiling = problem.claim.bounds
-    price = found.price if floor + 1e-6 * problem.sample.spread < found.price < ceiling else None
-    solution = solver.solve(problem, problem.quadratic(price=price))
-    fallbacks = [each.report.fallback for each in (solution, *(fold.solution for fold in folds))]
-    return replace(solution, report=replace(solution.report, fallback=max(fallbacks))), found
-
-
-class _OnDemand:
-    """The held-out estimate, left until it is asked for. Holds the paths, and not a copy."""
-
-    def __init__(self, problem: Problem, solver: Solver) -> None:
-        self._problem, self._solver = problem, solver
-        self._checksum = problem.sample.paths.sum()
-
-    def __call__(self) -> Estimate:
-        problem = self._problem
-        if problem.sample.paths.sum() != self._checksum:
-            raise InputError("the paths have changed since the fit; fit again, on a copy of them")
-        return estimate(held_out_costs(problem, fit_folds(problem, self._solver)), problem.sample)

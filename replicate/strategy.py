@@ -12,15 +12,16 @@ from numpy.typing import ArrayLike
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
-from pdesolvers.contracts import European
+from pdesolvers.contracts import Barrier
+from pdesolvers.engine import Boundary
 from pdesolvers.errors import InputError
 from replicate import archive
-from replicate.program import ledger
-from replicate.program.claim import Claim
-from replicate.program.grid import Grid
+from replicate.contracts import Contract, title
 from replicate.program.held_out import Estimate
+from replicate.program.ledger import Hedge, net
 from replicate.program.sample import checked_paths, forward_chunks
 from replicate.program.solvers import SolveReport
+from replicate.program.stopping import Exercisable, KnockOut
 from replicate.program.units import Units
 from replicate.schedule import share_of_life
 
@@ -42,14 +43,13 @@ class Strategy:
     array([-1. , -0.5,  0. ])
     """
 
-    option: European
+    option: Contract
     method: str
     n_paths: int
     report: SolveReport
     dates: pd.DatetimeIndex | None
     _units: Units
-    _grid: Grid
-    _holdings: Array
+    _hedges: tuple[Hedge, ...]
     _held_out: Estimate | Callable[[], Estimate]
 
     @property
@@ -100,14 +100,29 @@ class Strategy:
         value = self._holdings[..., 0] * self._units.money(self.times)[:, None]
         return np.asarray(value - self.stock * self._spots)
 
-    def delta(self, t: ArrayLike, spot: ArrayLike) -> Any:
-        """Shares to hold at time `t` with the underlying at `spot`; the two broadcast."""
-        t, _, stock = self._read(t, spot)
+    @property
+    def boundary(self) -> Boundary:
+        """For an American option, the spot at which exercise begins; NaN where it never pays."""
+        claim = self._exercisable
+        edge = claim.lows if claim.sign > 0 else claim.highs
+        return Boundary(self.times, edge * self._units.price(self.times))
+
+    def exercises(self, t: ArrayLike, spot: ArrayLike) -> Any:
+        """Whether an American option should be exercised at `spot`, on the date nearest `t`."""
+        _, steps, forwards = self._point(t, spot)
+        return _plain(~np.isnan(self._exercisable.settlement(steps, forwards)))
+
+    def delta(self, t: ArrayLike, spot: ArrayLike, *, touched: bool = False) -> Any:
+        """Shares to hold at time `t` with the underlying at `spot`; the two broadcast.
+
+        `touched` says that a barrier was reached on an earlier date.
+        """
+        t, (_, stock) = self._read(t, spot, touched)
         return _plain(stock * self._units.shares(t))
 
-    def value(self, t: ArrayLike, spot: ArrayLike) -> Any:
+    def value(self, t: ArrayLike, spot: ArrayLike, *, touched: bool = False) -> Any:
         """The option's value at time `t` with the underlying at `spot`; the two broadcast."""
-        t, value, _ = self._read(t, spot)
+        t, (value, _) = self._read(t, spot, touched)
         return _plain(value * self._units.money(t))
 
     def time(self, date: object) -> float:
@@ -118,11 +133,11 @@ class Strategy:
 
     def cash_flows(self, paths: ArrayLike) -> Array:
         """The money added at the end of each step, discounted to today: (n_paths, steps)."""
-        return self._along(paths, ledger.financing)
+        return self._along(paths, Hedge.financing)
 
     def pnl(self, paths: ArrayLike) -> Array:
         """For each path, today's value of selling the option at `price` and hedging it."""
-        return self.price - self._along(paths, ledger.replication_cost)
+        return self.price - self._along(paths, Hedge.cost)
 
     def to_frame(self) -> pd.DataFrame:
         """A row per node: time, spot, value, stock (shares) and bond (money)."""
@@ -138,7 +153,7 @@ class Strategy:
         option, report = self.option, self.report
         steps, levels = len(self.times) - 1, len(self.levels)
         rows = {
-            "Option": f"{option.kind}, strike {option.strike:g}, {option.expiry:.4g} years",
+            "Option": f"{title(option)}, {option.expiry:.4g} years",
             "Market": f"spot {self.spot:g}, rate {self.rate:.2%}, yield {self.dividend_yield:.2%}",
             "Price": f"{self.price:.6g} (standard error {self.standard_error:.2g})",
             "Delta": f"{self.delta(0.0, self.spot):.4f} shares",
@@ -153,8 +168,8 @@ class Strategy:
         """The value and the position over time and spot."""
         from replicate.figures import surfaces
 
-        strike, levels = self.option.strike, self.levels
-        low, high = levels[[0, -1]] ** 0.6 * strike**0.4  # the outer levels are flat
+        middle = self.levels[len(self.levels) // 2]
+        low, high = self.levels[[0, -1]] ** 0.6 * middle**0.4  # the outer levels are flat
         spots = np.linspace(min(low, self.spot), max(high, self.spot), 81)
         t = self.times[:, None]
         return surfaces(self.times, spots, self.value(t, spots), self.delta(t, spots))
@@ -180,21 +195,47 @@ class Strategy:
     def _estimate(self) -> Estimate:
         return self._held_out() if callable(self._held_out) else self._held_out
 
+    @cached_property
+    def _holdings(self) -> Array:
+        return net([hedge.holdings for hedge in self._hedges])
+
     @property
-    def _claim(self) -> Claim:
-        return Claim(self.option.sign, self.option.strike / self._units.forward)
+    def _exercisable(self) -> Exercisable:
+        claim = self._hedges[0].claim
+        if not isinstance(claim, Exercisable):
+            raise InputError(
+                f"a {title(self.option)} has no early exercise; fit an American option"
+            )
+        return claim
 
     @property
     def _spots(self) -> Array:
-        return np.asarray(self._grid.nodes * self._units.price(self.times)[:, None])
+        return np.asarray(self._hedges[0].grid.nodes * self._units.price(self.times)[:, None])
 
-    def _read(self, t: ArrayLike, spot: ArrayLike) -> tuple[Array, Array, Array]:
+    def _point(self, t: ArrayLike, spot: ArrayLike) -> tuple[Array, Array, Array]:
+        """The checked times, in years and in steps, and the forward prices."""
         times, spots = _checked_point(t, spot, self.option.expiry)
         steps = times / self.option.expiry * (len(self._holdings) - 1)
-        forwards = spots / self._units.price(times)
-        return times, *ledger.look_up(self._grid, self._holdings, self._claim, steps, forwards)
+        return times, np.asarray(steps), np.asarray(spots / self._units.price(times))
 
-    def _along(self, paths: ArrayLike, amounts: Callable[..., Array]) -> Array:
+    def _read(self, t: ArrayLike, spot: ArrayLike, touched: bool) -> tuple[Array, Array]:
+        if touched and not isinstance(self.option, Barrier):
+            raise InputError(
+                f"touched=True, but a {title(self.option)} has no barrier; leave it out"
+            )
+        times, steps, forwards = self._point(t, spot)
+        found = net(
+            [
+                hedge.look_up(steps, forwards)
+                * (not (touched and isinstance(hedge.claim, KnockOut)))
+                for hedge in self._hedges
+            ]
+        )
+        if isinstance(self.option, Barrier):
+            found[0] = np.maximum(found[0], 0.0)  # a knock-in is a difference of two estimates
+        return times, found + 0.0
+
+    def _along(self, paths: ArrayLike, amounts: Callable[[Hedge, Array], Array]) -> Array:
         prices = checked_paths(paths)
         if prices.shape[1] != len(self.times):
             raise InputError(
@@ -202,7 +243,7 @@ class Strategy:
                 f"pass paths shaped (n_paths, {len(self.times)})"
             )
         chunks = forward_chunks(prices, self._units, self.times)
-        found = [amounts(self._grid, self._holdings, self._claim, chunk) for _, chunk in chunks]
+        found = [net([amounts(hedge, chunk) for hedge in self._hedges]) for _, chunk in chunks]
         return np.asarray(np.concatenate(found) * self._units.money(0.0))
 
 
@@ -231,5 +272,5 @@ def _checked_point(t: ArrayLike, spot: ArrayLike, expiry: float) -> tuple[Array,
     return np.clip(times, 0.0, expiry), spots
 
 
-def _plain(values: Array) -> Any:
-    return float(values) if np.ndim(values) == 0 else values
+def _plain(values: Any) -> Any:
+    return values.item() if np.ndim(values) == 0 else values

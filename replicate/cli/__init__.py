@@ -2,7 +2,7 @@
 
 import typer
 
-from replicate.cli import demo, hedge, price, smile
+from replicate.cli import backtest, compare, demo, hedge, price, smile
 from replicate.cli.failures import guarded
 
 app = typer.Typer(
@@ -12,7 +12,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, price.price, hedge.hedge, smile.smile):
+for command in (
+    demo.demo,
+    price.price,
+    hedge.hedge,
+    smile.smile,
+    backtest.backtest,
+    compare.compare,
+):
     app.command()(guarded(command))
 
 

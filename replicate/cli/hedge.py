@@ -19,6 +19,9 @@ def hedge(
         float, Option(help="Options sold, times the shares each covers; negative if bought.")
     ] = 1.0,
     holding: Annotated[float, Option(help="Shares held now.")] = 0.0,
+    touched: Annotated[
+        bool, Option("--touched", help="The barrier was reached on an earlier date.")
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Say how many shares to hold, and to trade, under a saved strategy.
@@ -32,6 +35,7 @@ def hedge(
 
     import replicate as rp
     from pdesolvers import checks
+    from replicate.contracts import title
 
     output.announce_compilation()
     saved = rp.load(strategy)
@@ -42,7 +46,8 @@ def hedge(
             raise rp.InputError(f"{strategy} was fitted without dates; pass time= in years")
         date = date or datetime.date.today().isoformat()
         time = saved.time(date)
-    delta, value = saved.delta(time, spot), saved.value(time, spot)
+    delta, value = (read(time, spot, touched=touched) for read in (saved.delta, saved.value))
+    exercise = isinstance(saved.option, rp.American) and saved.exercises(time, spot)
     if not saved.levels[0] <= spot <= saved.levels[-1]:
         warnings.warn(
             f"spot={spot:g} is beyond every path (the fit began at {saved.spot:g}); check it, "
@@ -55,12 +60,14 @@ def hedge(
 
     if json:
         when = {"date": date, "time": time, "spot": spot, "quantity": quantity}
-        output.print_json({**when, "value": value, "delta": delta, "hold": hold, "trade": trade})
+        advice = {"hold": hold, "trade": trade, "exercise": exercise}
+        output.print_json({**when, "value": value, "delta": delta, **advice})
         return
-    option = saved.option
     side = "sold" if quantity >= 0 else "bought"
-    print(f"Position  {side} {abs(quantity):g} x {option.kind}, strike {option.strike:g}")
+    print(f"Position  {side} {abs(quantity):g} x {title(saved.option)}")
     print(f"Now       {date or f'{time:g} years in'}, spot {spot:g}")
     print(f"Value     {value:.6g} each, delta {delta:.4f}")
     print(f"Hold      {hold:,.4f} shares")
     print(f"Trade     {'buy' if trade >= 0 else 'sell'} {abs(trade):,.4f} shares")
+    if exercise:
+        print("Exercise  pays now; if the option is exercised, close the hedge")

@@ -19,6 +19,12 @@ Decimal = Annotated[str | None, Option(help="The decimal mark, . or , if a file 
 Offline = Annotated[bool, Option("--offline", help="Take tickers from the cache only.")]
 
 Kind = Annotated[str, Option(help="call or put.")]
+Contract = Annotated[str, Option(help="european, american, digital or barrier.")]
+Cash = Annotated[float | None, Option(help="What a digital pays.  [default: 1]")]
+Barrier = Annotated[float | None, Option(help="A barrier's level.")]
+Style = Annotated[
+    str | None, Option(help="A barrier's: down_and_out, down_and_in, up_and_out or up_and_in.")
+]
 Rate = Annotated[float, Option(help="Interest rate, as a yearly decimal: 0.023.")]
 DividendYield = Annotated[float, Option(help="Dividend yield, as a yearly decimal.")]
 Scaling = Annotated[

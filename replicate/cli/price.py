@@ -12,9 +12,16 @@ from replicate.cli.failures import tell
 
 def price(
     history: options.History,
-    strike: Annotated[float, Option(help="In the currency of the history.")],
     expiry: Annotated[str, Option(help="A date, or calendar days from the pricing date: 49d.")],
-    kind: options.Kind = "call",
+    strike: Annotated[float | None, Option(help="In the currency of the history.")] = None,
+    kind: Annotated[str | None, Option(help="call or put.  [default: call]")] = None,
+    contract: options.Contract = "european",
+    cash: options.Cash = None,
+    barrier: options.Barrier = None,
+    style: options.Style = None,
+    leg: Annotated[
+        list[str] | None, Option(help="For a book, repeat quantity:kind:strike, as -1:call:2600.")
+    ] = None,
     date: Annotated[
         str | None, Option(help="Price as of this day's close.  [default: the history's last]")
     ] = None,
@@ -51,7 +58,8 @@ def price(
     """
     import pdesolvers as pde
     import replicate as rp
-    from replicate.cli import inputs
+    from replicate import archive
+    from replicate.cli import contracts, inputs
 
     output.announce_compilation()
     if vol is not None and quote is not None:
@@ -61,8 +69,10 @@ def price(
     )
     closes, today, spot = inputs.as_of(closes, date, spot)
     dates = inputs.rebalancing_dates(closes, today, inputs.expiry_from(expiry, today))
-    terms: dict[str, Any] = {"strike": strike, "expiry": (dates[-1] - today).days / 365}
-    option = rp.European(kind, **terms)  # type: ignore[arg-type]
+    option = contracts.contract_from(
+        contract, leg, (dates[-1] - today).days / 365,
+        kind=kind, strike=strike, cash=cash, barrier=barrier, style=style,
+    )  # fmt: skip
 
     paths = rp.historical_paths(
         closes, option.expiry, len(dates) - 1, spot, vol, windows=windows,
@@ -73,7 +83,9 @@ def price(
     if quote is not None:
         paths = rp.massage(option, paths, quote, **settings)
     strategy = rp.fit(option, paths, dates=dates, **settings)
-    implied = float(pde.implied_vol(strategy.price, kind, spot=spot, **terms, **market))
+    implied = None
+    if type(option) is rp.European:
+        implied = float(pde.implied_vol(strategy.price, spot=spot, **asdict(option), **market))
 
     if save:
         strategy.save(save)
@@ -83,7 +95,8 @@ def price(
     if not json:
         print(f"{'Dates':<12} priced on {today:%Y-%m-%d}, expires on {dates[-1]:%Y-%m-%d}")
         print(strategy.summary())
-        print(f"{'Volatility':<12} {implied:.2%} (Black-Scholes implied, at that price)")
+        if implied is not None and implied > 0:
+            print(f"{'Volatility':<12} {implied:.2%} (Black-Scholes implied, at that price)")
         return
     output.print_json(
         {
@@ -92,8 +105,7 @@ def price(
             "delta": strategy.delta(0.0, spot),
             "hedge_error": strategy.hedge_error,
             "implied_vol": implied,
-            "kind": kind,
-            "strike": strike,
+            "option": archive.terms_of(option),
             "date": today,
             "expiry": dates[-1],
             "years": option.expiry,

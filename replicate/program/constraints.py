@@ -3,16 +3,17 @@
 Each takes the value `C` and the position `U`, indexed [date, level], and returns expressions
 that must not be negative. `C` and `U` may be numbers (to check an answer), `Affine` arrays (to
 build the matrix) or cvxpy variables. In forward units the discounted strike is just the strike.
+For a concave payoff, the families that follow from convexity turn round.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from pdesolvers.arrays import Array
-from replicate.program.claim import Claim
+from replicate.program.claim import Claim, Vanilla
 
 Expression: TypeAlias = Any
 
@@ -29,6 +30,11 @@ class Setting:
     nodes: Array
     side: Array
 
+    @property
+    def vanilla(self) -> Vanilla:
+        """The claim, for the families that only calls and puts are given."""
+        return cast(Vanilla, self.claim)
+
 
 Family = Callable[[Expression, Expression, Setting], Iterator[Expression]]
 
@@ -40,8 +46,8 @@ def lower_bound(C: Expression, U: Expression, at: Setting) -> Iterator[Expressio
 
 def sensitivity(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
     """(11), (20): a move in the stock changes the value by a bounded amount."""
-    strike, gamma = at.claim.strike, at.nodes[:-1, 1:] / at.nodes[:-1, :-1]
-    if at.claim.sign > 0:
+    strike, gamma = at.vanilla.strike, at.nodes[:-1, 1:] / at.nodes[:-1, :-1]
+    if at.vanilla.sign > 0:
         yield gamma * C[:-1, :-1] + strike * (gamma - 1) - C[:-1, 1:]
     else:
         yield (1 / gamma) * C[:-1, 1:] + strike * (1 - 1 / gamma) - C[:-1, :-1]
@@ -49,7 +55,7 @@ def sensitivity(C: Expression, U: Expression, at: Setting) -> Iterator[Expressio
 
 def value_monotonicity(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
     """(12): a call rises at least in proportion to the stock. (21): a put falls."""
-    if at.claim.sign > 0:
+    if at.vanilla.sign > 0:
         yield (at.nodes[:, :-1] / at.nodes[:, 1:]) * C[:, 1:] - C[:, :-1]
     else:
         yield C[:, :-1] - C[:, 1:]
@@ -58,33 +64,37 @@ def value_monotonicity(C: Expression, U: Expression, at: Setting) -> Iterator[Ex
 def value_slope(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
     """The value is no steeper than the payoff: (21), carried over to calls by parity."""
     least, greatest = at.claim.slopes
-    rise, run = C[:, 1:] - C[:, :-1], np.diff(at.nodes)
-    yield rise - least * run
-    yield greatest * run - rise
+    run = np.diff(at.nodes)
+    yield from _between(least * run, C[:, 1:] - C[:, :-1], greatest * run)
+
+
+def value_bounds(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
+    """The value stays within what the payoff allows: (10) for any claim."""
+    least, most = at.claim.bounds(at.nodes)
+    yield from _between(least, C, most)
 
 
 def time_decay(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
     """(13), (22): a call loses value with time; so does a put, but for interest on the strike."""
     growth = at.nodes[:-1] / at.nodes[1:]
-    interest = 0.0 if at.claim.sign > 0 else at.claim.strike * (growth - 1)
-    yield C[:-1] - growth * C[1:] + interest
+    interest = at.claim.payoff(np.zeros(1)) * (growth - 1)
+    yield at.claim.convexity * (C[:-1] - growth * C[1:] + interest)
 
 
 def value_convexity(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
     """(14), (23): the value is convex in the stock."""
-    yield _sag(C, at.nodes)
+    yield at.claim.convexity * _sag(C, at.nodes)
 
 
 def stock_bounds(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
     """(15): 0 <= U <= 1 for a call. (24), its misprint mended: -1 <= U <= 0 for a put."""
     least, greatest = at.claim.slopes
-    yield U - least
-    yield greatest - U
+    yield from _between(least, U, greatest)
 
 
 def stock_monotonicity(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
     """(16), (25): the position grows with the stock."""
-    yield U[:, 1:] - U[:, :-1]
+    yield at.claim.convexity * (U[:, 1:] - U[:, :-1])
 
 
 def stock_in_time(C: Expression, U: Expression, at: Setting) -> Iterator[Expression]:
@@ -100,6 +110,13 @@ def stock_convexity(C: Expression, U: Expression, at: Setting) -> Iterator[Expre
 def triple_side(side: Array) -> Array:
     """The side on which three neighbouring levels all lie, or 0."""
     return np.where(side[:, :-2] == side[:, 2:], side[:, 1:-1], 0.0)
+
+
+def _between(least: Array | float, Y: Expression, most: Array | float) -> Iterator[Expression]:
+    if np.isfinite(least).all():
+        yield Y - least
+    if np.isfinite(most).all():
+        yield most - Y
 
 
 def _sag(Y: Expression, nodes: Array) -> Expression:
@@ -119,5 +136,18 @@ PAPER: tuple[Family, ...] = (
     stock_in_time,
     stock_convexity,
 )
-# The paper's sets for calls and puts differ by `value_slope`; with it, parity is exact.
-CONDITIONAL: tuple[Family, ...] = (*PAPER, value_slope)
+ALL: tuple[Family, ...] = (*PAPER, value_slope, value_bounds)
+
+
+def justified(claim: Claim) -> tuple[Family, ...]:
+    """The families that hold for `claim` on a grid of forward prices."""
+    if isinstance(claim, Vanilla):
+        # The paper's sets for calls and puts differ by `value_slope`; with it, parity is exact.
+        return (*PAPER, value_slope)
+    least, greatest = claim.slopes
+    if greatest - least < 1e-6:
+        return ()  # a straight payoff has an exact hedge, which bounds would only pinch
+    families: tuple[Family, ...] = (value_bounds, value_slope, stock_bounds)
+    if claim.convexity:
+        families += (value_convexity, stock_monotonicity)
+    return (*families, time_decay) if claim.convexity and not claim.stops_early else families

@@ -64,20 +64,27 @@ def paper_grid(sample: Sample, strike: float, levels: int) -> Grid:
     return Grid(np.outer(per_price, spots), paper_rule=True)
 
 
-def fitted_grid(sample: Sample, strike: float, levels: int) -> Grid:
-    """Forward levels that crowd around the strike, where the hedge turns sharply near expiry.
+def fitted_grid(sample: Sample, corners: Array, levels: int) -> Grid:
+    """Forward levels that crowd around the payoff's `corners`, where the hedge turns sharply.
 
-    They reach past every path, and far enough from the strike for the edges to be flat.
+    They reach past every path, and far enough from the corners for the edges to be flat.
     """
-    spread, centre = sample.spread, math.log(strike)
-    reach = 3.5 * spread + 0.5 * spread**2
-    low = min(math.log(sample.low), centre - reach) - centre
-    high = max(math.log(sample.high), centre + reach) - centre
+    spread = sample.spread
+    centres, reach = np.log(corners), 3.5 * spread + 0.5 * spread**2
+    low = min(math.log(sample.low), centres[0] - reach)
+    high = max(math.log(sample.high), centres[-1] + reach)
     width = min(spread, max(0.4 * spread, 2 * sample.step_vol))
-    start, stop = math.asinh(low / width), math.asinh(high / width)
-    under = min(max(round((levels - 1) * start / (start - stop)), 2), levels - 3)
-    even = np.interp(np.arange(levels), [0, under, levels - 1], [start, 0.0, stop])
-    forwards = strike * np.exp(width * np.sinh(even))
+
+    # Levels are evenly spaced in `rank`, but for a nudge that puts one on each corner.
+    logs = np.union1d(np.linspace(low, high, 2_000), centres)
+    rank = np.arcsinh((logs[:, None] - centres) / width).sum(axis=1)
+    pinned = np.interp(centres, logs, rank)
+    wanted = np.rint((levels - 1) * (pinned - rank[0]) / (rank[-1] - rank[0]))
+    places, kept = np.unique(np.clip(wanted, 2, levels - 3), return_index=True)
+    even = np.interp(
+        np.arange(levels), [0, *places, levels - 1], [rank[0], *pinned[kept], rank[-1]]
+    )
+    forwards = np.exp(np.interp(even, rank, logs))
     return Grid(np.tile(forwards, (sample.steps + 1, 1)), paper_rule=False)
 
 

@@ -6,16 +6,17 @@ of paths is therefore hedged by a fit to the others.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from pdesolvers.arrays import Array
-from replicate.program.ledger import replication_cost
+from replicate.program.ledger import Hedge
 from replicate.program.problem import Problem
 from replicate.program.sample import Sample, forward_chunks
 from replicate.program.solvers import Solution, Solver
+from replicate.program.stopping import Exercisable
 
 _MANY_PATHS = 5_000  # from here on, half of the paths fit as good a hedge as all of them
 
@@ -47,13 +48,14 @@ def fit_folds(problem: Problem, solver: Solver) -> list[Fold]:
 def held_out_costs(problem: Problem, folds: list[Fold]) -> Array:
     """Each path's cost of replication under the hedge that did not see it."""
     sample = problem.sample
-    return np.concatenate(
-        [
-            replication_cost(problem.grid, fold.solution.holdings, problem.claim, forwards)
-            for fold in folds
-            for _, forwards in forward_chunks(sample.paths[fold.rows], sample.units, sample.times)
-        ]
-    )
+    costs = []
+    for fold in folds:
+        hedge = Hedge(problem.claim, problem.grid, fold.solution.holdings)
+        if isinstance(problem.claim, Exercisable):  # the fold's own rule, blind to these paths
+            hedge = replace(hedge, claim=problem.claim.improved(hedge.grid, hedge.holdings))
+        chunks = forward_chunks(sample.paths[fold.rows], sample.units, sample.times)
+        costs += [hedge.cost(forwards) for _, forwards in chunks]
+    return np.concatenate(costs)
 
 
 def estimate(costs: Array, sample: Sample) -> Estimate:

@@ -1,37 +1,66 @@
-"""What a strategy does along paths, in forward units."""
+"""What a fitted hedge holds, and what it does along paths, in forward units."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, BoolArray
 from replicate.program.claim import Claim
 from replicate.program.grid import Grid
+from replicate.program.stopping import Exercisable, KnockOut
 
 
-def look_up(
-    grid: Grid, holdings: Array, claim: Claim, steps: Array, forwards: Array
-) -> tuple[Array, Array]:
-    """Value and position after a fractional number of `steps`, blending the dates on each side."""
-    last = len(holdings) - 1
-    before = np.minimum(steps.astype(np.int64), last - 1).ravel()
-    share, prices = steps.ravel() - before, forwards.reshape(1, -1)
-    early = np.concatenate(grid.read(holdings, before, prices))
-    late = np.concatenate(grid.read(holdings, before + 1, prices))
-    late = np.where(before + 1 == last, claim.intrinsic(prices[0]).T, late)
-    value, stock = (1 - share) * early + share * late
-    value = np.maximum(value, claim.payoff(prices[0]))  # between nodes it can dip a hair below
-    return value.reshape(forwards.shape), stock.reshape(forwards.shape)
+@dataclass(frozen=True, eq=False)
+class Hedge:
+    """`holdings[date, level]` is the (value, position) that replicates `claim`."""
+
+    claim: Claim
+    grid: Grid
+    holdings: Array
+
+    def look_up(self, steps: Array, forwards: Array) -> Array:
+        """(value, position) after a fractional number of `steps`, blending the dates around."""
+        claim, last = self.claim, len(self.holdings) - 1
+        before = np.minimum(steps.astype(np.int64), last - 1).ravel()
+        share, prices = steps.ravel() - before, forwards.ravel()
+        early = np.concatenate(self.grid.read(self.holdings, before, prices[None]))
+        late = np.concatenate(self.grid.read(self.holdings, before + 1, prices[None]))
+        late = np.where(before + 1 == last, claim.intrinsic(prices).T, late)
+        found = (1 - share) * early + share * late
+        found[0] = np.clip(found[0], *claim.bounds(prices))  # between nodes it can stray a hair
+        if isinstance(claim, Exercisable):
+            found[0] = np.maximum(found[0], claim.exercise_value(steps.ravel(), prices))
+        if isinstance(claim, KnockOut):
+            found[:, claim.settlement(steps.ravel(), prices) == 0] = 0.0
+        return np.asarray(found.reshape(2, *forwards.shape))
+
+    def financing(self, forwards: Array) -> Array:
+        """Equation (1): the cash added at the end of each step, shaped (paths, steps)."""
+        value, stock = self.grid.read(self.holdings, np.arange(forwards.shape[1]), forwards)
+        alive, cash = fate(self.claim, forwards)
+        if not self.grid.paper_rule:
+            value[np.arange(len(value)), alive.sum(axis=1)] = cash
+        return np.asarray(alive * (np.diff(value) - stock[:, :-1] * np.diff(forwards)))
+
+    def cost(self, forwards: Array) -> Array:
+        """The payoff less the hedge's gains: the premium at which each path would break even."""
+        _, stock = self.grid.read(self.holdings, np.arange(forwards.shape[1]), forwards)
+        alive, cash = fate(self.claim, forwards)
+        return np.asarray(cash - np.einsum("pj,pj->p", alive * stock[:, :-1], np.diff(forwards)))
 
 
-def financing(grid: Grid, holdings: Array, claim: Claim, forwards: Array) -> Array:
-    """Equation (1): the cash added at the end of each step, shaped (paths, steps)."""
-    value, stock = grid.read(holdings, np.arange(forwards.shape[1]), forwards)
-    if not grid.paper_rule:
-        value[:, -1] = claim.payoff(forwards[:, -1])
-    return np.asarray(np.diff(value) - stock[:, :-1] * np.diff(forwards))
+def net(amounts: list[Array]) -> Array:
+    """A contract's amount from those of its claims: the first, less any other."""
+    return np.asarray(amounts[0] - sum(amounts[1:]))
 
 
-def replication_cost(grid: Grid, holdings: Array, claim: Claim, forwards: Array) -> Array:
-    """The payoff less the hedge's gains: the premium at which each path would break even."""
-    _, stock = grid.read(holdings, np.arange(forwards.shape[1]), forwards)
-    gains = np.einsum("pj,pj->p", stock[:, :-1], np.diff(forwards))
-    return np.asarray(claim.payoff(forwards[:, -1]) - gains)
+def fate(claim: Claim, forwards: Array) -> tuple[BoolArray, Array]:
+    """Whether the claim lives during each step of each path, and what it pays in the end."""
+    paths, steps = len(forwards), forwards.shape[1] - 1
+    payoff = claim.payoff(forwards[:, -1])
+    if not claim.stops_early:
+        return np.ones((paths, steps), dtype=bool), payoff
+    settled = claim.settlement(np.arange(1, steps + 1), forwards[:, 1:])
+    settled[:, -1] = np.where(np.isnan(settled[:, -1]), payoff, settled[:, -1])
+    end = np.isnan(settled).argmin(axis=1)
+    return np.arange(steps) <= end[:, None], settled[np.arange(paths), end]

@@ -1,5 +1,6 @@
 """The two recipes for the program: the paper's, and the one with its biases removed."""
 
+import math
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -8,7 +9,7 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
 from replicate.program import constraints
-from replicate.program.claim import Claim
+from replicate.program.claim import Claim, Vanilla
 from replicate.program.constraints import Family
 from replicate.program.grid import Grid, checked_levels, fitted_grid, paper_grid
 from replicate.program.problem import Problem
@@ -23,6 +24,8 @@ _FILLER_PATHS = 125.0  # shared among the levels
 
 def rsu(sample: Sample, claim: Claim, levels: int | None, without: Collection[str]) -> Problem:
     """Problem (9) as printed."""
+    if not isinstance(claim, Vanilla):
+        raise InputError("method='rsu' is for European calls and puts; use method='conditional'")
     rate, dividend_yield = sample.units.rate, sample.units.dividend_yield
     if rate < 0 or dividend_yield != 0:
         raise InputError(
@@ -42,18 +45,28 @@ def conditional(
     sample: Sample, claim: Claim, levels: int | None, without: Collection[str]
 ) -> Problem:
     """Problem (9) on forward prices, self-financing on average from every node."""
-    affordable = round(_PAPER_LEVELS * max(len(sample.paths) / 2_500, 1.0) ** (1 / 8))
-    levels = checked_levels(levels, sample.steps, affordable)
-    grid = fitted_grid(sample, claim.strike, levels)
-    families = _chosen(constraints.CONDITIONAL, without)
-    side = _clear_side(sample, claim, grid)
-    return Problem(sample, claim, grid, families, side, _NODE_PENALTY, _FILLER_PATHS / levels)
+    corners = claim.corners(sample.spread)
+    near = math.exp(4 * sample.spread)
+    corners = corners[(corners > sample.low / near) & (corners < sample.high * near)]
+    corners = corners if len(corners) else np.ones(1)
+    # More paths can fill more levels; more corners, or a boundary, need them.
+    affordable = max(len(sample.paths) / 2_500, 1.0) ** (1 / 8)
+    needed = math.sqrt(len(corners) + claim.stops_early)
+    levels = checked_levels(levels, sample.steps, round(_PAPER_LEVELS * affordable * needed))
+    return conditional_on(fitted_grid(sample, corners, levels), sample, claim, without)
+
+
+def conditional_on(grid: Grid, sample: Sample, claim: Claim, without: Collection[str]) -> Problem:
+    families = _chosen(constraints.justified(claim), without)
+    side = _clear_side(sample, claim, grid) if isinstance(claim, Vanilla) else 0 * grid.nodes
+    filler_weight = _FILLER_PATHS / grid.nodes.shape[1]
+    return Problem(sample, claim, grid, families, side, _NODE_PENALTY, filler_weight)
 
 
 METHODS: dict[str, Method] = {"conditional": conditional, "rsu": rsu}
 
 
-def _clear_side(sample: Sample, claim: Claim, grid: Grid) -> Array:
+def _clear_side(sample: Sample, claim: Vanilla, grid: Grid) -> Array:
     """Apply (17) and (18) only where they hold.
 
     The paper puts their turning points at the strike. With v the variance left, a lognormal
@@ -66,6 +79,6 @@ def _clear_side(sample: Sample, claim: Claim, grid: Grid) -> Array:
 
 
 def _chosen(families: tuple[Family, ...], without: Collection[str]) -> tuple[Family, ...]:
-    names = [family.__name__ for family in families]
+    names = [family.__name__ for family in constraints.ALL]
     dropped = {checks.choice("without", name, names) for name in without}
     return tuple(family for family in families if family.__name__ not in dropped)

@@ -10,12 +10,12 @@ from pdesolvers.arrays import Array, BoolArray
 from replicate.program.affine import Affine
 from replicate.program.claim import Claim
 from replicate.program.constraints import Expression, Family, Setting
-from replicate.program.filler import filler_legs
 from replicate.program.grid import Grid, basis_row
 from replicate.program.implied_rows import needed
+from replicate.program.legs import filler_legs, path_legs
 from replicate.program.moments import Legs, Moments
 from replicate.program.quadratic import Inequalities, QuadraticProgram
-from replicate.program.sample import Sample, forward_chunks
+from replicate.program.sample import Sample
 from replicate.program.unknowns import Unknowns
 
 
@@ -86,7 +86,7 @@ class Problem:
         """
         weights = self.sample.weights if weights is None else weights
         moments = Moments.zeros(self.grid)
-        for legs in self._legs(weights):
+        for legs in path_legs(self.sample, self.claim, self.grid, weights):
             moments.add(self.grid, legs)
         if price is None:
             row, constant = moments.total_financing()
@@ -114,12 +114,3 @@ class Problem:
     @cached_property
     def _filler(self) -> Legs:
         return filler_legs(self.grid, self.claim, self.sample.step_vol, self.filler_weight)
-
-    def _legs(self, weights: Array) -> Iterator[Legs]:
-        sample = self.sample
-        for rows, forwards in forward_chunks(sample.paths, sample.units, sample.times):
-            count = len(forwards)
-            exact = self.claim.payoff(forwards[:, -1])
-            cash = np.full(count, np.nan) if self.grid.paper_rule else exact
-            first, steps = np.zeros(count, np.int64), np.full(count, sample.steps, np.int64)
-            yield Legs(forwards, first, steps, cash, weights[rows])

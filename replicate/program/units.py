@@ -21,6 +21,7 @@ class Units:
     rate: float
     dividend_yield: float
     expiry: float
+    size: float = 1.0  # options to the unit: brings a digital or a large book to order one
 
     @property
     def forward(self) -> float:
@@ -30,7 +31,7 @@ class Units:
         return np.asarray(self.spot * np.exp((self.rate - self.dividend_yield) * t))
 
     def money(self, t: Array | float) -> Array:
-        return np.asarray(self.forward * np.exp(-self.rate * (self.expiry - t)))
+        return np.asarray(self.size * self.forward * np.exp(-self.rate * (self.expiry - t)))
 
     def shares(self, t: Array | float) -> Array:
-        return np.asarray(np.exp(-self.dividend_yield * (self.expiry - t)))
+        return np.asarray(self.size * np.exp(-self.dividend_yield * (self.expiry - t)))

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 from pdesolvers.arrays import Array
 from pdesolvers.implied import implied_vol
 from replicate.paths.calibration import find_stretch, stretched
-from replicate.program.claim import Claim
+from replicate.program.claim import Vanilla
 from replicate.program.held_out import Fold, fit_folds
 from replicate.program.methods import conditional
 from replicate.program.problem import Problem
@@ -29,17 +29,14 @@ _ANCHORS = np.array([-3.0, -1.8, -0.9, 0.0, 0.8, 1.6])  # in spreads from the ca
 class Anchor:
     """The held-out hedges of one strike."""
 
+    strike: float
     problem: Problem
     folds: list[Fold]
 
     @classmethod
     def fit(cls, sample: Sample, strike: float) -> "Anchor":
-        problem = conditional(sample, Claim(1.0, strike), None, ())
-        return cls(problem, fit_folds(problem, Solver()))
-
-    @property
-    def strike(self) -> float:
-        return self.problem.claim.strike
+        problem = conditional(sample, Vanilla(1.0, strike), None, ())
+        return cls(strike, problem, fit_folds(problem, Solver()))
 
     @property
     def first_position(self) -> float:

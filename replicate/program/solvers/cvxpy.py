@@ -50,7 +50,7 @@ class Statement:
                 raise SolverError("cvxpy's answer breaks one of the added constraints")
             term = cp.sum(cp.multiply(constraint.dual_value, constraint.expr))
             force -= sparse.csc_array(term.grad[self.x]).toarray().ravel()
-            gap += abs(term.value)
+            gap += abs(float(term.value))
         iterations = self.problem.solver_stats.num_iters
         return Answer(
             self.x.value, multipliers, -float(self.budget.dual_value), iterations, force, gap

@@ -1,0 +1,82 @@
+"""The solves that one fit takes: the exercise rule, the held-out price, and the final hedge."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pdesolvers.arrays import Array
+from pdesolvers.errors import InputError
+from replicate.program.held_out import Estimate, estimate, fit_folds, held_out_costs
+from replicate.program.ledger import Hedge, net
+from replicate.program.problem import Problem
+from replicate.program.solvers import Solver, SolveReport
+from replicate.program.stopping import Exercisable
+
+_MAX_ROUNDS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Replication:
+    """A hedge for each claim. `estimate` is a function if it still needs solves."""
+
+    hedges: tuple[Hedge, ...]
+    report: SolveReport
+    estimate: Estimate | Callable[[], Estimate]
+
+
+def replicate_claims(problems: list[Problem], solver: Solver, held_out: bool) -> Replication:
+    """With `held_out`, each portfolio starts from its held-out price; otherwise from the one at
+    which mean financing is zero on the fitted paths."""
+    hedges, reports, costs = [], [], []
+    problems = [_with_exercise_rule(problem, solver) for problem in problems]
+    for problem in problems:
+        price = None
+        if held_out:
+            folds = fit_folds(problem, solver)
+            costs.append(held_out_costs(problem, folds))
+            price = _admissible_price(problem, costs[-1])
+            reports += [fold.solution.report for fold in folds]
+        solution = solver.solve(problem, problem.quadratic(price=price))
+        hedges.append(Hedge(problem.claim, problem.grid, solution.holdings))
+        reports.append(solution.report)
+    report = replace(reports[-1], fallback=max(each.fallback for each in reports))
+    found = estimate(net(costs), problems[0].sample) if held_out else _OnDemand(problems, solver)
+    return Replication(tuple(hedges), report, found)
+
+
+def _with_exercise_rule(problem: Problem, solver: Solver) -> Problem:
+    """Howard's policy iteration, from never exercising until the value stops rising."""
+    value = -np.inf
+    for _ in range(_MAX_ROUNDS):
+        if not isinstance(problem.claim, Exercisable):
+            break
+        holdings = solver.solve(problem, problem.quadratic(), rough=True).holdings
+        problem = replace(problem, claim=problem.claim.improved(problem.grid, holdings))
+        value, before = problem.price(holdings), value
+        if value - before < 1e-4 * problem.sample.spread:
+            break
+    return problem
+
+
+def _admissible_price(problem: Problem, costs: Array) -> float | None:
+    """None where, far from the money, noise puts the mean cost outside the bounds of any price."""
+    price = float(np.mean(problem.sample.weights * costs))
+    (floor,), (ceiling,) = problem.claim.bounds(np.ones(1))
+    margin = 1e-6 * problem.sample.spread
+    return price if floor + margin < price < ceiling - margin else None
+
+
+class _OnDemand:
+    """The held-out estimate, left until it is asked for. Holds the paths, and not a copy."""
+
+    def __init__(self, problems: list[Problem], solver: Solver) -> None:
+        self._problems, self._solver = problems, solver
+        self._checksum = problems[0].sample.paths.sum()
+
+    def __call__(self) -> Estimate:
+        sample = self._problems[0].sample
+        if sample.paths.sum() != self._checksum:
+            raise InputError("the paths have changed since the fit; fit again, on a copy of them")
+        costs = [held_out_costs(each, fit_folds(each, self._solver)) for each in self._problems]
+        return estimate(net(costs), sample)
