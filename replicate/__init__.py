@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from replicate.massaging import massage
     from replicate.paper import sample_chain
     from replicate.paths import historical_paths
+    from replicate.report import run_job
     from replicate.smile import Smile, smile
     from replicate.strategy import Strategy, load
 
@@ -60,6 +61,7 @@ __all__ = [
     "read_chain",
     "read_history",
     "read_rates",
+    "run_job",
     "sample_chain",
     "sample_history",
     "sample_vix",
@@ -79,6 +81,7 @@ _HOMES = {
     "replicate.massaging": "massage",
     "replicate.paper": "sample_chain",
     "replicate.paths": "historical_paths",
+    "replicate.report": "run_job",
     "replicate.smile": "Smile smile",
     "replicate.strategy": "Strategy load",
 }

@@ -2,7 +2,7 @@
 
 import typer
 
-from replicate.cli import backtest, compare, demo, hedge, price, smile
+from replicate.cli import backtest, compare, demo, hedge, price, report, schedule, smile
 from replicate.cli.failures import guarded
 
 app = typer.Typer(
@@ -19,6 +19,8 @@ for command in (
     smile.smile,
     backtest.backtest,
     compare.compare,
+    report.report,
+    schedule.schedule,
 ):
     app.command()(guarded(command))
 

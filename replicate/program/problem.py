@@ -106,7 +106,7 @@ class Problem:
     def violation(self, holdings: Array) -> float:
         """The worst breach of any constraint, those kept from the solver included."""
         slacks = self.slacks(holdings[..., 0], holdings[..., 1])
-        return max([0.0, *(-float(slack.min()) for _, slack in slacks)])
+        return float(np.max([0.0, *(-slack.min() for _, slack in slacks)]))
 
     def price(self, holdings: Array) -> float:
         return float(np.sum(basis_row(self.grid, 0, 1.0) * holdings.ravel()))

@@ -12,6 +12,7 @@ from pdesolvers.errors import InputError
 from replicate.program.units import Units
 
 MIN_PATHS = 5
+_MAX_SPREAD = 3.0  # beyond it, a few rare paths carry the whole of the mean
 _CHUNK = 1 << 17  # prices at a time: memory stays flat, and the work stays in cache
 
 
@@ -98,6 +99,11 @@ def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sa
             "the paths are all the same, so they say nothing about risk; pass paths that differ"
         )
     step_vol = math.sqrt(variance * len(paths) / (len(paths) - 1))
+    if step_vol * math.sqrt(steps) > _MAX_SPREAD:
+        raise InputError(
+            f"the paths have a volatility of {step_vol * math.sqrt(steps):.0%} over the option's "
+            f"life, past the limit of {_MAX_SPREAD:.0%}; check that they are prices"
+        )
     return Sample(paths, shares, units, times, float(low), float(high), step_vol, _overlap(paths))
 
 

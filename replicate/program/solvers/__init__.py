@@ -69,7 +69,7 @@ class Solver:
         try:
             from replicate.program.solvers import banded
 
-            answer = banded.solve(program, 1e-7 * ease)
+            answer = banded.solve(program, 1e-6 if rough else 1e-9)
             return verified("banded", problem, program, answer, 5e-8 * ease)
         except SolverError as failure:
             from replicate.program.solvers import clarabel

@@ -52,7 +52,7 @@ def solve(program: QuadraticProgram, accuracy: float) -> Answer:
         gap = products.sum()
         if not np.isfinite(gap + dual_size):
             raise SolverError(f"the interior-point method broke down at iteration {iteration}")
-        if gap < accuracy and dual_size < accuracy and primal_size < 0.01 * accuracy:
+        if max(gap, dual_size) < accuracy and primal_size < max(0.01 * accuracy, 1e-10):
             return Answer(x, z, y, iteration)
         damping = 1 / (s + _SOFTNESS * z)
         system.factorise(z * damping)

@@ -45,9 +45,6 @@ class Band(NamedTuple):
         """The matrix's order, rounded up to whole tiles."""
         return 8 * len(self.first)
 
-    def position(self, row: IntArray, column: IntArray) -> IntArray:
-        return np.asarray(self.origin[row >> 3] + 8 * column + (row & 7))
-
 
 def aligned_zeros(length: int) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""

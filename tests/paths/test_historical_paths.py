@@ -1,0 +1,118 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdesolvers as pde
+import replicate as rp
+from replicate.paths import volatility
+
+HISTORY = rp.sample_history()[:"2006-12-29"]
+T = 21 / 252
+
+
+def returns(paths):
+    return np.diff(np.log(paths), axis=1)
+
+
+def test_unscaled_windows_are_the_history_itself():
+    paths = rp.historical_paths(HISTORY, T, scaling=None)
+    assert paths.shape == (5 * 252 - 20, 22)
+    assert paths[-1] / paths[-1, 0] == pytest.approx(HISTORY.iloc[-22:] / HISTORY.iloc[-22])
+    assert (paths[:, 0] == HISTORY.iloc[-1]).all()
+
+
+def test_disjoint_windows_tile_the_latest_history():
+    paths = rp.historical_paths(HISTORY, T, windows="disjoint", scaling=None, n_paths=80)
+    assert returns(paths).ravel() == pytest.approx(np.diff(np.log(HISTORY))[-80 * 21 :])
+
+
+def test_bootstrap_strings_together_real_runs_and_obeys_its_seed():
+    settings = {"windows": "bootstrap", "scaling": None, "block": 7, "n_paths": 50}
+    first, again, other = (rp.historical_paths(HISTORY, T, seed=s, **settings) for s in (1, 1, 2))
+    assert (first == again).all()
+    assert (first != other).any()
+    runs = np.lib.stride_tricks.sliding_window_view(np.diff(np.log(HISTORY)), 7)
+    for run in returns(first).reshape(-1, 7):
+        assert np.abs(runs - run).max(axis=1).min() < 1e-12
+
+
+@pytest.mark.parametrize("scaling", ["ewma", "garch", None])
+def test_paths_take_the_stated_spot_and_volatility(scaling):
+    paths = rp.historical_paths(HISTORY, 49 / 365, 34, 1183.77, 0.14, scaling=scaling)
+    assert (paths[:, 0] == 1183.77).all()
+    assert returns(paths).std() * (34 * 365 / 49) ** 0.5 == pytest.approx(0.14)
+
+
+@pytest.mark.parametrize("scaling", ["ewma", "garch"])
+def test_scaling_follows_todays_volatility(scaling):
+    calm, wild = (
+        returns(rp.historical_paths(rp.sample_history()[:day], T, scaling=scaling)).std() * 252**0.5
+        for day in ("2006-12-29", "2008-11-20")
+    )
+    assert 0.06 < calm < 0.12
+    assert 0.45 < wild < 1.0
+
+
+def test_ewma_leaves_independent_returns_nearly_alone():
+    forecasts = volatility.ewma(np.random.default_rng(0).normal(0, 0.01, 5_000), 21)
+    assert np.log(forecasts).std() < 0.02
+
+
+def test_an_implied_series_scales_by_its_value_at_each_start_and_never_a_later_one():
+    vols = pd.Series(np.linspace(0.1, 0.3, 700), HISTORY.index[-700:])
+    future = pd.concat([vols, pd.Series([0.9], [pd.Timestamp("2007-01-03")])])
+    scaled = rp.historical_paths(HISTORY, T, scaling=future)
+    plain = rp.historical_paths(HISTORY.iloc[-700:], T, scaling=None)
+    assert returns(scaled) == pytest.approx(returns(plain) * (0.3 / vols.to_numpy()[:-21, None]))
+
+
+def test_order_zone_and_container_do_not_matter():
+    expected = rp.historical_paths(HISTORY, T)
+    spelled = HISTORY.set_axis(HISTORY.index.strftime("%Y-%m-%d"))[::-1]
+    for history in (HISTORY[::-1], HISTORY.tz_localize("Asia/Tokyo"), HISTORY.to_numpy(), spelled):
+        assert rp.historical_paths(history, T) == pytest.approx(expected)
+
+
+def test_steps_follow_the_historys_own_calendar():
+    assert rp.historical_paths(HISTORY, 29 / 365).shape[1] == 21
+    assert rp.historical_paths(HISTORY.iloc[::5], 0.25).shape[1] == 14
+    every_day = HISTORY.set_axis(pd.date_range("2000-01-01", periods=len(HISTORY)))
+    assert rp.historical_paths(every_day, 29 / 365).shape[1] == 30
+
+
+@pytest.mark.parametrize("method", ["conditional", "rsu"])
+@pytest.mark.parametrize("price", [5.0, 23.1, 90.0])
+def test_massaging_matches_the_quote(method, price):
+    option = rp.European("call", 1190, T)
+    paths = rp.historical_paths(HISTORY, T, spot=1183.77, windows="disjoint")
+    massaged = rp.massage(option, paths, price, 0.023, method=method)
+    assert rp.fit(option, massaged, 0.023, method=method).price == pytest.approx(price, rel=3e-4)
+
+
+def test_a_quote_that_no_paths_can_match_is_refused():
+    paths = pde.simulate(pde.BlackScholes(100, 0, 0.2), 1, 5, 50, seed=1)
+    with pytest.raises(rp.InputError, match="price=3 cannot be matched"):
+        rp.massage(rp.European("call", 90, 1), paths, 3.0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"history": HISTORY.iloc[:60]}, "at least 106"),
+        ({"history": HISTORY.mask(HISTORY.index == "2003-03-03")}, "nan at 2003-03-03"),
+        ({"history": HISTORY * 0 + 5}, "never varies"),
+        ({"history": pd.concat([HISTORY, HISTORY.iloc[-1:]])}, "two closes"),
+        ({"history": "spx.csv"}, "read_history"),
+        ({"vol": 20}, "0.20"),
+        ({"expiry": 365}, "365 / 365"),
+        ({"steps": 5}, "volatility would be wrong"),
+        ({"scaling": "vix"}, "'ewma'"),
+        ({"scaling": HISTORY * 0 + 20}, "0.20"),
+        ({"scaling": HISTORY[:"2005"] * 0 + 0.2}, "no value near 2006-12-29"),
+        ({"windows": "disjoint", "n_paths": 500}, "holds 95"),
+        ({"windows": "bootstrap", "n_paths": 10**9}, "past the limit"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(rp.InputError, match=message):
+        rp.historical_paths(**({"history": HISTORY, "expiry": T} | arguments))

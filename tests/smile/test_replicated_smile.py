@@ -1,0 +1,97 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdesolvers as pde
+import replicate as rp
+from replicate.paths.calibration import stretched
+
+HISTORY = rp.sample_history()
+
+
+@pytest.fixture(scope="module")
+def table_ii():
+    return rp.smile(rp.sample_chain(), HISTORY, rate=0.023)
+
+
+def flat_chain(strikes):
+    kinds, strikes = np.repeat(["call", "put"], len(strikes)), np.tile(strikes, 2)
+    terms = {"strike": strikes, "expiry": 28 / 365, "spot": 100, "rate": 0.03, "vol": 0.3}
+    price = np.maximum(pde.black_scholes(kinds, **terms).price, 1e-4)
+    quotes = pd.DataFrame({"kind": kinds, "strike": strikes, "bid": price, "ask": price})
+    return rp.read_chain(quotes, spot=100, quote_time="2010-06-04", expiry="2010-07-02")
+
+
+def test_the_papers_quotes(table_ii):
+    table = table_ii.table.set_index("strike")
+    assert table["reached"].sum() == 15
+    assert table_ii.mean_error < 0.0060
+    assert table.loc[1190, "model_price"] == pytest.approx(23.1, abs=0.005)
+    assert (table["hedge_ratio"] + (table["kind"] == "put")).is_monotonic_decreasing
+
+
+def test_prices_fall_and_are_convex_in_strike_and_far_strikes_are_marked():
+    smile = rp.smile(flat_chain(np.arange(30, 200, 0.5)), HISTORY, rate=0.03)
+    table = smile.table[smile.table["reached"]]
+    parity = smile.market.discount * (smile.forward - table["strike"]) * (table["kind"] == "put")
+    slopes = np.diff(table["model_price"] + parity) / np.diff(table["strike"])
+    assert (slopes <= 1e-12).all()
+    assert (np.diff(slopes) >= -1e-10).all()
+    far = smile.table[smile.table["strike"] > 160]
+    assert len(far)
+    assert not far["reached"].any()
+    assert far[["model_price", "model_vol", "hedge_ratio"]].isna().all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore::pdesolvers.DataWarning")
+def test_borrowed_hedges_price_within_a_standard_error_of_separate_fits(table_ii):
+    market = table_ii.market
+    terms = {"expiry": market.years, "spot": market.forward, "rate": 0.0}
+    paths = rp.historical_paths(HISTORY[:"2004-12-01"], steps=35, vol=0.144, expiry=market.years)
+    paths = stretched(paths, 1.0, 1.0) * market.forward / paths[0, 0]
+    paths = rp.massage(rp.European("call", 1190, market.years), paths, 23.1 / market.discount)
+    for row in table_ii.table.itertuples():
+        alone = rp.fit(rp.European(row.kind, row.strike, market.years), paths)
+        vol = pde.implied_vol(alone.price, row.kind, strike=row.strike, **terms)
+        assert row.model_vol == pytest.approx(vol, abs=0.0002 + row.standard_error)
+
+
+def test_a_lognormal_history_gives_a_flat_smile():
+    closes = pde.simulate(pde.BlackScholes(100, 0.1, 0.15), 20, 5040, 1, seed=1)[0]
+    history = pd.Series(closes, pd.bdate_range(end="2010-06-04", periods=len(closes)))
+    table = rp.smile(flat_chain(np.arange(88, 115, 2)), history, rate=0.03, lookback=20).table
+    assert (abs(table["model_vol"] - 0.3) < 3 * table["standard_error"] + 2e-4).all()
+    assert table["standard_error"].max() < 0.005
+
+
+def test_later_history_is_never_used(table_ii):
+    changed = HISTORY.where(HISTORY.index <= "2004-12-01", HISTORY * 3)
+    assert rp.smile(rp.sample_chain(), changed, rate=0.023).table.equals(table_ii.table)
+
+
+def test_history_that_is_late_stale_or_undated():
+    with pytest.raises(rp.InputError, match="starts on 2005-01-03"):
+        rp.smile(rp.sample_chain(), HISTORY["2005":], rate=0.023)
+    with pytest.raises(rp.InputError, match="no dates"):
+        rp.smile(rp.sample_chain(), HISTORY.to_numpy(), rate=0.023)
+    with pytest.warns(rp.DataWarning, match="ends on 2003-12-31"):
+        rp.smile(rp.sample_chain(), HISTORY[:"2003"], rate=0.023)
+
+
+@pytest.mark.filterwarnings("ignore::pdesolvers.DataWarning")
+def test_five_real_chains(market_files):
+    history, errors = rp.read_history(market_files / "history" / "sp500_yahoo.csv"), []
+    for name, expiry in {
+        "2011-01-24.csv": "2011-02-19",
+        "2018-10-15.csv": "2018-11-16",
+        "2019-05-13.dat": "2019-06-14",
+        "2020-03-22.dat": "2020-04-24",
+        "2022-06-11.csv": "2022-07-15",
+    }.items():
+        chain = rp.read_chain(market_files / "chains" / f"cboe_spx_{name}")
+        table = rp.smile(chain, history, expiry).table
+        table = table[table["delta"].abs().between(0.05, 0.95)]
+        assert table["reached"].all()
+        errors.append((table["model_vol"] - table["market_vol"]).abs().mean())
+    print("mean errors in points:", np.round(100 * np.array(errors), 2), 100 * np.mean(errors))
+    assert np.mean(errors) <= 0.016
