@@ -145,7 +145,6 @@ def _row(name: str, option: Option, model: Model, settings: _Settings) -> dict[s
 
 def _price(name: str, option: Option, model: Model, settings: _Settings) -> pde.Result:
     """Monte Carlo gets no tolerance: one that suits a grid would cost it minutes."""
-    method: str | pde.Engine = name
     match name, option:
         case "replication", _:
             return _replicate(option, model, settings)
@@ -155,10 +154,18 @@ def _price(name: str, option: Option, model: Model, settings: _Settings) -> pde.
             watch = pde.MonteCarlo(steps=settings.steps, bridge=False, seed=settings.seed)
             return pde.price(option, model, watch)
         case "fd_on_dates", pde.American():
-            method = pde.FiniteDifference(exercise_dates=settings.steps)
+            return _bermudan(option, model, settings)
         case "mc_on_dates" | "fd_on_dates", _:
             raise InputError("mc_on_dates is for barriers, and fd_on_dates for American options")
-    return pde.price(option, model, method, settings.tolerance)
+    return pde.price(option, model, name, settings.tolerance)
+
+
+def _bermudan(option: pde.American, model: Any, settings: _Settings) -> pde.Result:
+    """The paths' dates begin today, and the engine's one step later."""
+    engine = pde.FiniteDifference(exercise_dates=settings.steps)
+    held = pde.price(option, model, engine, settings.tolerance)
+    now = float(option.payoff(model.spot))
+    return replace(held, price=now, delta=option.sign) if now > max(held.price, 0.0) else held
 
 
 def _replicate(option: Any, model: Model, settings: _Settings) -> pde.Result:
@@ -203,6 +210,8 @@ def _caveats(name: str, option: Option, model: Model, settings: _Settings) -> li
         price = "the price is the model's only because the paths are risk-neutral"
         if settings.drift is not None:
             price = "with a drift the price need not be the model's"
+        elif isinstance(option, pde.American) and isinstance(model, pde.Heston):
+            price = "exercise is decided by the spot alone, not the variance, so the price is low"
         notes.append(f"incomplete market: delta minimises the risk left, and {price}")
     return notes
 

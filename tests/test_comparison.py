@@ -3,14 +3,11 @@ import math
 
 import numba
 import pytest
-import typer
 from typer.testing import CliRunner
 
 import pdesolvers as pde
-from replicate import comparison
-from replicate.cli.compare import compare as command
-from replicate.cli.failures import guarded
-from replicate.comparison import compare
+from replicate import compare, comparison
+from replicate.cli import app
 
 PUT, MODEL = pde.European("put", 60, 1.5), pde.BlackScholes(spot=50, rate=0.1, vol=0.2)
 PUT_PRICE = 5.817974  # Kiprop and Langat
@@ -40,7 +37,7 @@ def test_a_row_of_strikes_keeps_the_contracts_other_terms():
     assert table.implied_vol.isna().all()
 
 
-def test_a_failure_keeps_its_row_and_is_no_reference():
+def test_a_failure_keeps_its_row_and_cannot_be_the_reference():
     option = pde.European("call", 5_000, 1.5)
     table = compare(option, MODEL, methods=["replication", "analytic"], **FEW)
     assert table.price.isna().tolist() == [False, True]
@@ -87,10 +84,20 @@ def test_the_drift_reaches_the_paths_and_hardly_moves_the_price():
     assert drifting == pytest.approx(PUT_PRICE, rel=0.02)
 
 
-def test_one_date_makes_an_american_european():
-    table = compare(pde.American("put", 60, 1.5), MODEL, methods="fd_on_dates", steps=1)
-    assert table.price[0] == pytest.approx(PUT_PRICE, abs=1e-4)
-    assert table.note[0].startswith("exercised only on")
+def test_one_step_leaves_exercise_today_or_at_expiry():
+    table = compare(pde.American("put", 60, 1.5), MODEL, [50, 60], methods="fd_on_dates", steps=1)
+    european = pde.price(pde.European("put", 50, 1.5), MODEL)
+    assert table.price.tolist() == pytest.approx([european.price, 10.0], abs=1e-4)
+    assert table.delta.tolist() == pytest.approx([european.delta, -1.0], abs=1e-3)
+
+
+def test_an_american_is_replicated_and_judged_on_the_same_dates():
+    methods = ["fd", "fd_on_dates", "replication"]
+    table = compare(pde.American("put", 50, 1.5), MODEL, methods=methods, n_paths=4_000, steps=4)
+    anytime, _, replicated = table.itertuples()
+    assert replicated.reference == "fd_on_dates"
+    assert abs(replicated.difference) < 4 * replicated.error < anytime.price - replicated.price
+    assert replicated.note.startswith("exercised only on")
 
 
 def test_a_barrier_on_dates_is_priced_apart_from_the_continuous_one():
@@ -101,7 +108,9 @@ def test_a_barrier_on_dates_is_priced_apart_from_the_continuous_one():
     expected = pde.price(pde.Barrier("call", 50, 1.5, moved, "down_and_out"), MODEL).price
     assert table.price["mc_on_dates"] == pytest.approx(expected, rel=0.01)
     assert table.reference["mc_on_dates"] == ""
-    assert "25 steps" in table.note["mc_on_dates"]
+    assert table.reference["replication"] == "mc_on_dates"
+    assert abs(table.difference["replication"]) < 4 * table.error["replication"]
+    assert table.note[["mc_on_dates", "replication"]].str.contains("25 steps").all()
 
 
 def test_a_call_that_compiles_is_not_the_one_timed(monkeypatch):
@@ -139,9 +148,7 @@ def test_bad_arguments_raise_and_are_not_rows(arguments, message):
 
 
 def run(line):
-    app = typer.Typer()
-    app.command()(guarded(command))
-    return CliRunner().invoke(app, f"--kind put --spot 50 --strike 60 --rate 0.1 {line}")
+    return CliRunner().invoke(app, f"compare --kind put --spot 50 --strike 60 --rate 0.1 {line}")
 
 
 @pytest.mark.parametrize(
