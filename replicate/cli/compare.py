@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import MISSING, asdict, fields
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -13,7 +13,6 @@ from replicate.cli.failures import in_flags
 if TYPE_CHECKING:
     import pandas as pd
 
-_CONTRACTS = {name.lower(): name for name in ("European", "American", "Digital", "Barrier")}
 _MODELS = {
     "black-scholes": "BlackScholes",
     "heston": "Heston",
@@ -30,12 +29,10 @@ def compare(
     strike: Annotated[list[float], Option(help="Repeat it for a row of strikes.")],
     expiry: Annotated[str, Option(help="Years or calendar days: 1.5y, 49d.")],
     kind: options.Kind = "call",
-    contract: Annotated[str, Option(help="european, american, digital or barrier.")] = "european",
-    cash: Annotated[Number, Option(help="What a digital pays.  [default: 1]")] = None,
-    barrier: Annotated[Number, Option(help="A barrier's level.")] = None,
-    style: Annotated[
-        str | None, Option(help="A barrier's: down_and_out, down_and_in, up_and_out or up_and_in.")
-    ] = None,
+    contract: options.Contract = "european",
+    cash: options.Cash = None,
+    barrier: options.Barrier = None,
+    style: options.Style = None,
     model: Annotated[
         str, Option(help="black-scholes, heston, merton or variance-gamma.")
     ] = "black-scholes",
@@ -76,13 +73,14 @@ def compare(
     """
     from pdesolvers.errors import SolverError
     from replicate import comparison
+    from replicate.cli.contracts import CONTRACTS, build
 
     output.announce_compilation()
-    option = _build(
-        "contract", contract, _CONTRACTS, kind=kind, strike=strike[0], expiry=_years(expiry),
+    option = build(
+        "contract", contract, CONTRACTS, kind=kind, strike=strike[0], expiry=_years(expiry),
         cash=cash, barrier=barrier, style=style,
     )  # fmt: skip
-    market = _build(
+    market = build(
         "model", model, _MODELS, spot=spot, rate=rate, dividend_yield=dividend_yield, vol=vol,
         v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho, vol_risk_price=vol_risk_price,
         jump_intensity=jump_intensity, jump_mean=jump_mean, jump_vol=jump_vol, nu=nu,
@@ -101,21 +99,6 @@ def compare(
         _show(table, flags=list(settings))
     if table["price"].isna().all():
         raise SolverError("no method gave a price; the notes say why")
-
-
-def _build(flag: str, name: str, classes: dict[str, str], **values: Any) -> Any:
-    """The contract or model called `name`, which must use every value given and lack none."""
-    import pdesolvers as pde
-    from pdesolvers import checks
-
-    made = getattr(pde, classes[checks.choice(flag, name, classes)])
-    given = {key: value for key, value in values.items() if value is not None}
-    needed = {field.name: field.default is MISSING for field in fields(made)}
-    if unused := [f"{key}=" for key in given if key not in needed]:
-        raise pde.InputError(f"{flag}={name} takes no {', '.join(unused)}; did you mean another?")
-    if missing := [f"{key}=" for key in needed if needed[key] and key not in given]:
-        raise pde.InputError(f"{flag}={name} also needs {', '.join(missing)}")
-    return made(**given)
 
 
 def _years(expiry: str) -> float:
