@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 
 
 @dataclass(frozen=True)
@@ -25,3 +26,7 @@ def best_time(call: Callable[[], object], budget: float = 1.0, most: int = 20) -
         call()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def rows_of(module: str) -> list[Row]:
+    return list(import_module(f"benchmarks.{module}").run())

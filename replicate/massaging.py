@@ -1,6 +1,7 @@
 """`massage`: calibrate paths to one quoted price."""
 
 import math
+import warnings
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import European
-from pdesolvers.errors import InputError
+from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol, implied_vol_reason
 from replicate.fitting import fit
 from replicate.paths.calibration import find_stretch, stretched
@@ -56,4 +57,9 @@ def massage(
 
     spread = describe(prices, Units(spot, rate, dividend_yield, option.expiry)).spread
     guess = target * math.sqrt(option.expiry) / spread
-    return stretched(prices, find_stretch(vol_at, target, guess), growth)
+    with warnings.catch_warnings(record=True) as caught:  # only the last trial's matter
+        warnings.simplefilter("always", DataWarning)
+        factor = find_stretch(vol_at, target, guess)
+    for warning in caught[-1:]:
+        warnings.warn(warning.message, stacklevel=2)
+    return stretched(prices, factor, growth)

@@ -57,4 +57,5 @@ def in_flags(message: str, flags: Collection[str]) -> str:
             return f"--{flag}" if value == "True" else f"--no-{flag}"
         return f"--{flag} {value}" if value else f"--{flag}"
 
-    return re.sub(r"\b([a-z_]+)=(True|False|[-\w']|)", spell, message)
+    # The first alternative passes over a repr such as European(strike=1).
+    return re.sub(r"[A-Z]\w+\([^)]*\)|\b([a-z_]+)=(True|False|[-\w']|)", spell, message)

@@ -30,7 +30,7 @@ def historical_paths(
     lookback: float | None = None,
     n_paths: int | None = None,
     block: int | None = None,
-    seed: int | None = None,
+    seed: int | None = 0,
 ) -> Array:
     """Paths shaped (n_paths, steps + 1), each step one return from `history`, oldest first.
 
@@ -137,14 +137,15 @@ def _returns_and_forecasts(
     if len(returns) < _MIN_WINDOWS * steps:
         raise InputError(
             f"{len(returns) + 1:,} usable closes are too little history for paths of {steps} "
-            f"steps; pass at least {_MIN_WINDOWS * steps + 1:,}, raise lookback=, or choose "
-            "a nearer expiry"
+            f"steps (expiry is in years); pass at least {_MIN_WINDOWS * steps + 1:,}, "
+            "raise lookback=, or choose a nearer expiry"
         )
     if not returns.std() > 1e-12:
         raise InputError("the history never varies, so it says nothing about risk; pass closes")
     if not isinstance(scaling, pd.Series | None):
-        forecast = volatility.FORECASTS[checks.choice("scaling", scaling, volatility.FORECASTS)]
-        forecasts = forecast(returns, steps)
+        name = checks.choice("scaling", scaling, [*volatility.FORECASTS, "none"])
+        if name != "none":
+            forecasts = volatility.FORECASTS[name](returns, steps)
     return returns, forecasts
 
 

@@ -1,6 +1,7 @@
 """The paths as the program sees them: checked once, then read in chunks of forward prices."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdesolvers.arrays import Array
-from pdesolvers.errors import InputError
+from pdesolvers.errors import DataWarning, InputError
 from replicate.program.units import Units
 
 MIN_PATHS = 5
+_QUIET = 0.03  # what a volatility of 57% looks like when days are taken for years
 _MAX_SPREAD = 3.0  # beyond it, a few rare paths carry the whole of the mean
 _CHUNK = 1 << 17  # prices at a time: memory stays flat, and the work stays in cache
 
@@ -103,6 +105,13 @@ def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sa
         raise InputError(
             f"the paths have a volatility of {step_vol * math.sqrt(steps):.0%} over the option's "
             f"life, past the limit of {_MAX_SPREAD:.0%}; check that they are prices"
+        )
+    if (vol := step_vol * math.sqrt(steps / units.expiry)) < _QUIET and units.expiry >= 2:
+        warnings.warn(
+            f"over expiry={units.expiry:g} years these paths have a volatility of only {vol:.2%}; "
+            f"for {units.expiry:g} days pass {units.expiry:g} / 365",
+            DataWarning,
+            stacklevel=4,
         )
     return Sample(paths, shares, units, times, float(low), float(high), step_vol, _overlap(paths))
 

@@ -156,6 +156,16 @@ def test_bad_input_is_named(arguments, message):
         rp.fit(**({"option": CALL, "paths": PATHS} | arguments))
 
 
+def test_days_typed_for_years_warn():
+    with pytest.warns(rp.DataWarning, match="69 / 365"):
+        rp.fit(rp.European("call", 62, 69), PATHS)
+
+
+def test_very_wide_paths_need_no_fallback():
+    paths = pde.simulate(pde.BlackScholes(100, 0.05, 1.5), 2, 50, 10_000, seed=0)
+    assert not rp.fit(rp.European("call", 100, 2), paths, 0.05).report.fallback
+
+
 def test_a_strike_that_few_paths_pass_warns():
     with pytest.warns(rp.DataWarning, match="only 0 of 60 paths"):
         rp.fit(rp.European("call", PATHS.max() * 1.01, T), PATHS)

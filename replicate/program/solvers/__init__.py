@@ -67,16 +67,25 @@ class Solver:
             answer = cvxpy.solve(cvxpy.state(problem, program, self.constraints), 1e-10)
             return verified("cvxpy", problem, program, answer, 1e-7 * ease)
         try:
-            from replicate.program.solvers import banded
-
-            answer = banded.solve(program, 1e-6 if rough else 1e-9)
-            return verified("banded", problem, program, answer, 5e-8 * ease)
+            return _banded(problem, program, 1e-6 if rough else 1e-9, 5e-8 * ease)
         except SolverError as failure:
             from replicate.program.solvers import clarabel
 
             answer = clarabel.solve(program, 1e-10)
             solution = verified("clarabel", problem, program, answer, 1e-7 * ease)
             return replace(solution, report=replace(solution.report, fallback=str(failure)))
+
+
+def _banded(
+    problem: Problem, program: QuadraticProgram, accuracy: float, tolerance: float
+) -> Solution:
+    from replicate.program.solvers import banded
+
+    answer = banded.solve(program, accuracy)
+    try:
+        return verified("banded", problem, program, answer, tolerance)
+    except SolverError:  # on a very wide grid, errors add up along the implied rows
+        return verified("banded", problem, program, banded.solve(program, 1e-12), tolerance)
 
 
 def verified(

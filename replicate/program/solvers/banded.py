@@ -18,7 +18,7 @@ from replicate.program.solvers.normal_equations import NormalEquations
 _MAX_ITERATIONS = 100
 _TO_BOUNDARY = 0.99  # the share of the way to s = 0 or z = 0 that a step may go
 _SOFTNESS = 1e-9  # caps z / s at its inverse, so that rounding does not swamp P
-_START_SLACK, _START_MULTIPLIER = 0.03, 1e-3
+_START_SLACK, _START_MULTIPLIER = 0.03, 3e-3
 
 
 class _Point(NamedTuple):
@@ -29,7 +29,7 @@ class _Point(NamedTuple):
 
 
 def solve(program: QuadraticProgram, accuracy: float) -> Answer:
-    """Stop when the duality gap and the dual residual are below `accuracy`."""
+    """Stop when the gap and the residuals are below `accuracy`, or as low as rounding allows."""
     rows = program.inequalities
     system = NormalEquations(program)
     x, y, s, z = _start(program, system)
@@ -52,7 +52,7 @@ def solve(program: QuadraticProgram, accuracy: float) -> Answer:
         gap = products.sum()
         if not np.isfinite(gap + dual_size):
             raise SolverError(f"the interior-point method broke down at iteration {iteration}")
-        if max(gap, dual_size) < accuracy and primal_size < max(0.01 * accuracy, 1e-10):
+        if max(gap, dual_size) < max(accuracy, 1e-10) and primal_size < 0.05 * accuracy:
             return Answer(x, z, y, iteration)
         damping = 1 / (s + _SOFTNESS * z)
         system.factorise(z * damping)

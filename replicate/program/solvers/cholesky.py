@@ -14,7 +14,7 @@ from pdesolvers.arrays import Array, IntArray
 from replicate.program.jit import inlined, kernel
 from replicate.program.solvers.simd import (
     lane,
-    lane_sum,
+    lane_sums,
     less_product,
     load,
     scalar,
@@ -73,6 +73,10 @@ def factorise(first: IntArray, origin: IntArray, tiles: Array, inverse_pivots: A
                     pivot = lane(column, c)
                     inverse_pivots[8 * i + c] = 1 / math.sqrt(pivot) if pivot > 0 else 0.0
                 store(tiles, target + 8 * c, times(column, scalar(inverse_pivots, 8 * j + c)))
+        diagonal = origin[i] + 64 * i
+        for c in range(8):  # mirrored, so that `backward` finds its rows as columns
+            for r in range(c):
+                tiles[diagonal + 8 * c + r] = tiles[diagonal + 8 * r + c]
 
 
 @kernel
@@ -104,12 +108,11 @@ def backward(
         sums = (zeros(), zeros(), zeros(), zeros(), zeros(), zeros(), zeros(), zeros())
         for i in range(last, j, -1):
             sums = _less_columns(sums, tiles, origin[i] + 64 * j, load(x, 8 * i))
-        diagonal = origin[j] + 64 * j
+        rest = less_product(load(x, 8 * j), lane_sums(sums), -1.0)
         for c in range(7, -1, -1):
-            unknown = x[8 * j + c] + lane_sum(sums[c])
-            for r in range(7, c, -1):
-                unknown -= tiles[diagonal + 8 * c + r] * x[8 * j + r]
-            x[8 * j + c] = unknown * inverse_pivots[8 * j + c]
+            known = lane(rest, c) * inverse_pivots[8 * j + c]
+            rest = less_product(rest, load(tiles, origin[j] + 64 * j + 8 * c), known)
+            x[8 * j + c] = known
 
 
 @inlined

@@ -5,7 +5,7 @@ vectors by name. LLVM lowers them to whatever the processor has: AVX-512, AVX2, 
 Arrays must be flat and contiguous, and offsets are not checked.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -39,15 +39,15 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
 
 
-def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+def _lanes(picks: Iterable[int]) -> Any:
+    return ir.Constant(ir.VectorType(_INDEX, LANES), list(picks))
 
 
 def _spread(builder: Any, kind: Any, value: Any) -> Any:
     if kind == _vector:
         return value
     lone = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INDEX(0))
-    return _shuffle(builder, lone, [0] * LANES)
+    return builder.shuffle_vector(lone, lone, _lanes([0] * LANES))
 
 
 @_operation
@@ -121,12 +121,19 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
 
 
 @_operation
-def lane_sum(typing: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total = args[0]
-        for distance in (4, 2, 1):
-            swapped = _shuffle(builder, total, [i ^ distance for i in range(LANES)])
-            total = builder.fadd(total, swapped)
-        return builder.extract_element(total, _INDEX(0))
+def lane_sums(typing: Any, vectors: Any) -> Any:
+    """From a tuple of eight vectors, the one whose lane i is the sum of vector i."""
 
-    return types.float64(_vector), emit
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = cgutils.unpack_tuple(builder, args[0])
+        evens, odds = (_lanes(range(first, 2 * LANES, 2)) for first in (0, 1))
+        while len(parts) > 1:
+            parts = [
+                builder.fadd(
+                    builder.shuffle_vector(a, b, evens), builder.shuffle_vector(a, b, odds)
+                )
+                for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        return parts[0]
+
+    return _vector(vectors), emit
