@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint bench bench-deep
 
 install: $(VENV)/.installed
 
@@ -28,4 +28,8 @@ test: lint
 	$(BIN)/python -m pytest -q -n 2
 
 bench: $(VENV)/.peers
+	$(BIN)/python -m benchmarks $(ONLY)
+
+bench-deep: $(VENV)/.peers
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[deep-hedging]"
 	$(BIN)/python -m benchmarks $(ONLY)
