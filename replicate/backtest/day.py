@@ -1,13 +1,15 @@
 """What a policy may know when it decides."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 import pdesolvers as pde
+from pdesolvers import checks
 from pdesolvers.arrays import Array
+from replicate.backtest.model import Valuation
 from replicate.backtest.timeline import Timeline
 from replicate.paths.historical import TRADING_DAYS
 
@@ -34,7 +36,7 @@ class Day:
     cost: float  # of a trade, as a share of the money traded
     _timeline: Timeline
     _now: int
-    _shared: dict[str, Any] = field(default_factory=dict)  # among the policies, at this close
+    _greeks: dict[float, Any]  # by volatility; the policies share them
 
     @property
     def date(self) -> pd.Timestamp:
@@ -69,35 +71,55 @@ class Day:
     @property
     def history(self) -> pd.Series:
         """The closes up to and including today's, read-only."""
-        return self._dated(self._timeline.closes)
+        return self._dated("closes")
 
     @property
     def vols(self) -> pd.Series:
         """`vol` on each date of `history`, read-only; NaN where it was not known."""
-        return self._dated(self._timeline.vols)
+        return self._dated("vols")
+
+    @property
+    def touched(self) -> bool:
+        """Whether the option has a barrier, and a close since the entry has reached it."""
+        if not isinstance(self.option, pde.Barrier):
+            return False
+        closes, barrier = self._past("closes", self.step + 1), self.option.barrier
+        return bool(closes.min() <= barrier if self.option.is_down else closes.max() >= barrier)
 
     def greeks(self, vol: float | None = None) -> Any:
-        """The option's Black-Scholes price, delta, gamma and vega at `vol`, by default today's."""
-        vol = self.vol if vol is None else vol
-        if (key := f"greeks at {vol!r}") not in self._shared:
-            self._shared[key] = pde.black_scholes(
-                self.option.kind, strike=self.option.strike, expiry=self.time_left,
-                spot=self.spot, rate=self.rate, vol=vol, dividend_yield=self.dividend_yield,
-            )  # fmt: skip
-        return self._shared[key]
+        """The option's Black-Scholes `price`, `delta`, `gamma` and `vega`.
+
+        They are taken at `vol`, by default today's.
+        """
+        vol = self.vol if vol is None else checks.positive("vol", vol)
+        if vol not in self._greeks:
+            self._greeks[vol] = self._valued(vol)
+        return self._greeks[vol]
 
     def __repr__(self) -> str:
         return f"<Day {self.date:%Y-%m-%d}, step {self.step} of {self.steps}, spot {self.spot:g}>"
 
-    def _past(self, values: Array, closes: int) -> Array:
+    def _valued(self, vol: float) -> Any:
+        if type(self.option) is pde.European or self.touched:  # a knock-out is over by then
+            return pde.black_scholes(
+                self.option.kind, strike=self.option.strike, expiry=self.time_left,
+                spot=self.spot, rate=self.rate, vol=vol, dividend_yield=self.dividend_yield,
+            )  # fmt: skip
+        return Valuation(self.option, self.steps - self.step, self._model(vol))
+
+    def _model(self, vol: float) -> pde.BlackScholes:
+        return pde.BlackScholes(self.spot, self.rate, vol, self.dividend_yield)
+
+    def _past(self, series: str, closes: int) -> Array:
         """The last `closes` entries of one of the timeline's arrays, ending with today's."""
+        values: Array = getattr(self._timeline, series)
         past = values[max(self._now + 1 - closes, 0) : self._now + 1]
         past.flags.writeable = False
         return past
 
-    def _dated(self, values: Array) -> pd.Series:
+    def _dated(self, series: str) -> pd.Series:
         known = self._now + 1
-        return pd.Series(self._past(values, known), self._timeline.dates[:known], copy=False)
+        return pd.Series(self._past(series, known), self._timeline.dates[:known], copy=False)
 
 
 Policy = Callable[[Day], float]

@@ -19,13 +19,13 @@ def black_scholes(day: Day) -> float:
 
 def black_scholes_entry(day: Day) -> float:
     """The delta at the volatility at which the option was sold."""
-    return float(day.greeks(day._past(day._timeline.vols, day.step + 1)[0]).delta)
+    return float(day.greeks(day._past("vols", day.step + 1)[0]).delta)
 
 
 def minimum_variance(day: Day) -> float:
     """Delta, plus vega times last year's regression of volatility changes on returns."""
-    closes = day._past(day._timeline.closes, TRADING_DAYS + 1)
-    changes = np.diff(day._past(day._timeline.vols, TRADING_DAYS + 1))
+    closes = day._past("closes", TRADING_DAYS + 1)
+    changes = np.diff(day._past("vols", TRADING_DAYS + 1))
     known = np.isfinite(changes)
     returns, slope = np.diff(np.log(closes))[known], 0.0
     if len(returns) >= _LEAST_PAIRS:
@@ -45,7 +45,7 @@ def leland(day: Day) -> float:
 def whalley_wilmott(day: Day) -> float:
     """Trade only to the nearer edge of a band around the delta (Whalley and Wilmott, 1997)."""
     greeks = day.greeks()
-    aversion = RISK_AVERSION / day._past(day._timeline.closes, day.step + 1)[0]
+    aversion = RISK_AVERSION / day._past("closes", day.step + 1)[0]
     discount = math.exp(-day.rate * day.time_left)
     band = (1.5 * discount * day.cost * day.spot * greeks.gamma**2 / aversion) ** (1 / 3)
     return float(min(max(day.holding, greeks.delta - band), greeks.delta + band))

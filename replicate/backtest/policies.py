@@ -5,10 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pdesolvers import checks
+from pdesolvers.contracts import European
 from pdesolvers.errors import InputError
 from replicate.backtest import deltas
 from replicate.backtest.day import Policy
-from replicate.backtest.replication import PaperReplication, Replication
+from replicate.backtest.paper import PaperReplication
+from replicate.backtest.replication import Replication
+from replicate.contracts import Contract, title
 
 REFERENCE = "black_scholes"
 BUILT_IN: dict[str, Policy] = {
@@ -21,16 +24,24 @@ BUILT_IN: dict[str, Policy] = {
     "whalley_wilmott": deltas.whalley_wilmott,
     "no_hedge": deltas.no_hedge,
 }
+_VANILLA_ONLY = ("replication_rsu", "leland")  # Leland assumes a gamma of one sign
 
 Choice = str | Policy | type
 Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
 
 
-def chosen(policies: Choices | None) -> dict[str, Policy]:
+def chosen(policies: Choices | None, option: Contract) -> dict[str, Policy]:
     """The policies to run, by column name. The reference is always one of them."""
     named: dict[str, Policy] = {}
-    for name, choice in _pairs(list(BUILT_IN) if policies is None else policies):
+    unfit = () if type(option) is European else _VANILLA_ONLY
+    usual = [name for name in BUILT_IN if name not in unfit]
+    for name, choice in _pairs(usual if policies is None else policies):
         policy = _resolved(choice)
+        if isinstance(choice, str) and choice in unfit:
+            raise InputError(
+                f"the policy {choice!r} is for European calls and puts, not a {title(option)}; "
+                f"choose among {', '.join(usual)}"
+            )
         if not (isinstance(name, str) and name):
             raise InputError(f"a policy is named {name!r}; use text as the keys of policies=")
         if name in named or (name == REFERENCE and policy is not BUILT_IN[REFERENCE]):

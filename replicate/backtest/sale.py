@@ -4,16 +4,19 @@ import math
 import numbers
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pdesolvers.arrays import Array
+from pdesolvers.contracts import American, Barrier
 from pdesolvers.errors import DataWarning, InputError, PricingError
+from replicate.backtest import model
 from replicate.backtest.day import Day, Policy
 from replicate.backtest.policies import fresh
 from replicate.backtest.timeline import Timeline
+from replicate.contracts import Contract
 from replicate.paths.historical import TRADING_DAYS
 
 
@@ -33,7 +36,7 @@ class Sale:
     entry: int
     life: int  # closes from the entry to settlement
     positions: Array
-    option: Any = None
+    option: Contract
     premium: float = math.nan
     payoff: float = math.nan
     failures: list[Remark] = field(default_factory=list)
@@ -45,48 +48,66 @@ class Desk:
     """All that a worker needs to sell and hedge an option at any close."""
 
     timeline: Timeline
-    contract: Callable[[float, float], Any]
+    contract: Callable[[float, float], Contract]
     policies: Mapping[str, Policy]
     steps: int
     cost: float
 
     def sell(self, entry: int) -> Sale:
-        sale = Sale(entry, self.steps, np.full((len(self.policies), self.steps + 1), np.nan))
-        closes = self.timeline.closes
-        sale.option = self.contract(float(closes[entry]), self.steps / TRADING_DAYS)
-        sale.payoff = float(sale.option.payoff(closes[entry + self.steps]))
-        shared: list[dict[str, Any]] = [{} for _ in range(self.steps)]
-        if not self.timeline.missing(entry):
-            sale.premium = float(self._day(sale, 0, 0.0, shared).greeks().price)
-        for row, name in enumerate(self.policies):
+        option = self.contract(float(self.timeline.closes[entry]), self.steps / TRADING_DAYS)
+        days = [
+            Day(option, step, self.steps, 0.0, self.cost, self.timeline, entry + step, {})
+            for step in range(self.steps + 1)
+        ]
+        sale = Sale(entry, self.steps, np.full((len(self.policies), len(days)), np.nan), option)
+        try:
+            self._check_known(days[0])
+            sale.premium = float(days[0].greeks().price)
+            sale.life, sale.payoff = _settlement(days)
+        except PricingError as error:
+            sale.failures = [Remark(name, entry, str(error)) for name in self.policies]
+            return sale
+        for name, held in zip(self.policies, sale.positions, strict=True):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", DataWarning)
-                self._hedge(sale, name, sale.positions[row], shared)
+                sale.failures += self._hedge(name, days[: sale.life], held)
             said = dict.fromkeys(str(each.message) for each in caught)
             sale.warnings += [Remark(name, entry, reason) for reason in said]
         return sale
 
-    def _hedge(self, sale: Sale, name: str, held: Array, shared: list[dict[str, Any]]) -> None:
+    def _hedge(self, name: str, days: list[Day], held: Array) -> list[Remark]:
+        """Fill `held` with the policy's positions, as far as any failure, which is returned."""
         policy, holding = fresh(self.policies[name]), 0.0
-        for step in range(sale.life):
-            day = self._day(sale, step, holding, shared)
+        for day in days:
             try:
-                if reason := self.timeline.missing(sale.entry + step):
-                    raise InputError(reason)
-                held[step] = holding = _checked_position(policy(day))
+                self._check_known(day)
+                held[day.step] = holding = _checked_position(policy(replace(day, holding=holding)))
             except PricingError as error:
-                sale.failures.append(Remark(name, sale.entry + step, str(error)))
-                return
+                return [Remark(name, day._now, str(error))]
             except Exception as error:
                 error.add_note(f"raised by the policy {name!r} on {day.date:%Y-%m-%d}")
                 raise
-        held[sale.life :] = 0.0
+        held[len(days) :] = 0.0
+        return []
 
-    def _day(self, sale: Sale, step: int, holding: float, shared: list[dict[str, Any]]) -> Day:
-        now = sale.entry + step
-        return Day(
-            sale.option, step, self.steps, holding, self.cost, self.timeline, now, shared[step]
-        )
+    def _check_known(self, day: Day) -> None:
+        if reason := self.timeline.missing(day._now):
+            raise InputError(reason)
+
+
+def _settlement(days: list[Day]) -> tuple[int, float]:
+    """The step at which the option ends, and what it then pays: the same for every policy."""
+    option, last = days[0].option, days[-1]
+    if isinstance(option, Barrier) and last.touched == option.knocks_out:
+        return next((day.step for day in days if day.touched), last.step), 0.0
+    if isinstance(option, American):
+        last = next((day for day in days[1:-1] if _exercised(day)), last)
+    return last.step, float(option.payoff(last.spot))
+
+
+def _exercised(day: Day) -> bool:
+    known = not day._timeline.missing(day._now)
+    return known and model.exercises(day.option, day.steps - day.step, day._model(day.vol))
 
 
 def _checked_position(shares: Any) -> float:

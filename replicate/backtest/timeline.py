@@ -55,8 +55,17 @@ def timeline(
         raise InputError(
             "history has no dates; pass pd.Series(closes, index=pd.bdate_range(start, periods=n))"
         )
+    if getattr(history, "attrs", {}).get("adjusted") and np.any(dividend_yield):
+        warnings.warn(
+            "history is adjusted, so its returns may hold the dividends already and "
+            "dividend_yield would count them twice; pass unadjusted closes, or leave it out",
+            DataWarning,
+            stacklevel=3,
+        )
     dates, closes = checked.index, checked.to_numpy(copy=True)
-    if abs((per_year := closes_per_year(checked)) - TRADING_DAYS) > 1:
+    per_year = closes_per_year(checked) if len(closes) > FORECAST_RETURNS else TRADING_DAYS
+    yearly = implied_vol is not None or np.any(rate) or np.any(dividend_yield)
+    if yearly and per_year != TRADING_DAYS:
         warnings.warn(
             f"history has about {per_year:.0f} closes a year, but a back-test counts "
             f"{TRADING_DAYS} to the year: implied_vol and rates must be on that clock",

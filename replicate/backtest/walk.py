@@ -1,21 +1,26 @@
 """`backtest`: which options to sell, and when."""
 
+import math
+import re
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from pdesolvers import checks
-from pdesolvers.contracts import European, Kind
+from pdesolvers.contracts import Barrier, European, Kind
 from pdesolvers.errors import DataWarning, InputError
+from replicate.backtest.evidence import LEAST_LIVES
 from replicate.backtest.policies import REFERENCE, Choices, chosen
 from replicate.backtest.result import Backtest
 from replicate.backtest.sale import Desk
-from replicate.backtest.timeline import Dated, Timeline, timeline
+from replicate.backtest.timeline import FORECAST_RETURNS, Dated, Timeline, timeline
 from replicate.backtest.workers import sell_all
+from replicate.contracts import Contract, title
 from replicate.market.moments import parse_day
 from replicate.paths.historical import TRADING_DAYS
 
@@ -37,6 +42,7 @@ def backtest(
     *,
     end: object = None,
     dividend_yield: Dated = 0.0,
+    option: Callable[[float, float], Contract] | None = None,
     policies: Choices | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -48,12 +54,14 @@ def backtest(
         moneyness: The strike over the close at entry.
         steps: Closes from entry to expiry; the option's `expiry` is `steps` / 252 years.
         start: The first entry is the first close on or after it. By default, the first with a
-            year of history (or five option lives) behind it and every input known.
+            year of history (or six option lives) behind it and every input known.
         implied_vol: Yearly decimals by date, or one for all dates. It sets the Black-Scholes
             premium that every policy receives. By default, a forecast from past returns.
         rate, dividend_yield: Yearly decimals, compounded continuously: constant or by date.
         cost: Of each trade, as a share of the money traded: 0.001 is ten basis points.
         end: No option outlives this date, or the history.
+        option: In place of `kind` and `moneyness`, a function from the spot and the expiry to
+            the contract to sell: any that `fit` takes.
         policies: Names of built-in policies and functions of a `Day`, in a list or a dict by
             column name. By default all the built-in ones. "black_scholes" is always included.
         workers: Processes to use; by default as many cores as the work repays.
@@ -67,18 +75,23 @@ def backtest(
     """
     steps, every = checks.count("steps", steps, high=MAX_STEPS), checks.count("every", every)
     workers = None if workers is None else checks.count("workers", workers, high=256)
+    if option is not None and (kind, moneyness) != ("call", 1.0):
+        raise InputError("option= sets all the terms; leave out kind= and moneyness=")
     contract = partial(_vanilla, kind, _checked_moneyness(moneyness))
+    contract = contract if option is None else partial(_checked_contract, option)
     line = timeline(history, implied_vol, rate, dividend_yield, steps)
-    desk = Desk(line, contract, chosen(policies), steps, _checked_cost(cost))
     entries = _entries(line, steps, every, start, end)
+    first = contract(float(line.closes[entries[0]]), steps / TRADING_DAYS)
+    desk = Desk(line, contract, chosen(policies, first), steps, _checked_cost(cost))
     if (decisions := len(entries) * steps * len(desk.policies)) > MAX_DECISIONS:
         raise InputError(
             f"this test takes {decisions:,} hedging decisions, past the limit of "
             f"{MAX_DECISIONS:,}; raise every=, or choose fewer policies"
         )
     settings = {
-        "kind": kind,
-        "moneyness": float(moneyness),
+        "contract": type(first).__name__,
+        "kind": getattr(first, "kind", None),
+        "moneyness": float(moneyness) if option is None else None,
         "steps": steps,
         "every": every,
         "implied_vol": "forecast" if implied_vol is None else _setting(implied_vol),
@@ -92,8 +105,31 @@ def backtest(
     return test
 
 
-def _vanilla(kind: Kind, moneyness: float, spot: float, expiry: float) -> European:
+def _vanilla(kind: Kind, moneyness: float, spot: float, expiry: float) -> Contract:
     return European(kind, strike=moneyness * spot, expiry=expiry)
+
+
+def _checked_contract(factory: Any, spot: float, expiry: float) -> Contract:
+    example = "option=lambda spot, expiry: Digital('call', spot, expiry)"
+    if not callable(factory):
+        raise InputError(
+            f"each entry needs a contract of its own; pass a function, as in {example}"
+        )
+    option: Contract = factory(spot, expiry)
+    if type(option) not in get_args(Contract):
+        known = ", ".join(kind.__name__ for kind in get_args(Contract))
+        raise InputError(f"option= returned {option!r:.80}; return one of {known}")
+    if not math.isclose(option.expiry, expiry):
+        raise InputError(
+            f"option= returned an expiry of {option.expiry:g} years, but steps= makes it "
+            f"{expiry:g}; use the one that is passed in, as in {example}"
+        )
+    if isinstance(option, Barrier) and (option.barrier - spot) * (1 - 2 * option.is_down) <= 0:
+        raise InputError(
+            f"option= returned a {title(option)}, which a spot of {spot:g} has already reached; "
+            "set the barrier from the spot that is passed in"
+        )
+    return option
 
 
 def _checked_moneyness(moneyness: float) -> float:
@@ -118,10 +154,10 @@ def _entries(line: Timeline, steps: int, every: int, start: object, end: object)
     days = line.dates.normalize()
     known = np.flatnonzero(np.isfinite(line.vols + line.rates + line.dividend_yields))
     if start is None:
-        first = max(TRADING_DAYS, 5 * steps, *known[:1])
+        first = max(TRADING_DAYS, LEAST_LIVES * steps + FORECAST_RETURNS, *known[:1])
     else:
-        first = days.searchsorted(parse_day("start", start))
-    stop = len(days) if end is None else days.searchsorted(parse_day("end", end), "right")
+        first = days.searchsorted(_span("start", start)[0])
+    stop = len(days) if end is None else days.searchsorted(_span("end", end)[1], "right")
     if first + steps >= stop:
         wanted = f"after {first:,} closes to learn from" if start is None else f"from start={start}"
         raise InputError(
@@ -130,6 +166,15 @@ def _entries(line: Timeline, steps: int, every: int, start: object, end: object)
             "Pass a longer history or an earlier start="
         )
     return range(first, stop - steps, every)
+
+
+def _span(name: str, value: object) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and last day of a year ("2008"), a month ("2008-10") or a day."""
+    if isinstance(value, str) and re.fullmatch(r"(1[7-9]|2[01])\d\d(-(0[1-9]|1[0-2]))?", value):
+        period = pd.Period(value)
+        return period.start_time, period.end_time.normalize()
+    day = parse_day(name, value)
+    return day, day
 
 
 def _setting(value: Dated) -> Any:

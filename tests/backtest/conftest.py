@@ -1,0 +1,35 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+
+def _dated(values):
+    return pd.Series(values, index=pd.bdate_range("2001-01-01", periods=len(values)), dtype=float)
+
+
+@pytest.fixture(scope="session")
+def dated():
+    """Puts values on consecutive business days."""
+    return _dated
+
+
+@pytest.fixture(scope="session")
+def lognormal():
+    """Makes a Black-Scholes history of so many closes."""
+
+    def make(closes, vol=0.2, drift=0.0, seed=1):
+        shocks = np.random.default_rng(seed).standard_normal(closes)
+        return _dated(100 * np.exp(np.cumsum((drift - vol**2 / 2) / 252 + vol / 252**0.5 * shocks)))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def skewed():
+    """Closes and implied volatilities of a market whose volatility rises as it falls."""
+    price, other = np.random.default_rng(2).standard_normal((2, 1500))
+    log_vol = np.zeros(1501)
+    for day in range(1500):
+        log_vol[day + 1] = 0.98 * log_vol[day] + 0.07 * (0.5 * other[day] - 0.85 * price[day])
+    vols = 0.18 * np.exp(log_vol)
+    return _dated(100 * np.exp(np.cumsum(vols[:-1] * price / 252**0.5))), _dated(vols[1:])
