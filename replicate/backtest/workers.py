@@ -1,48 +1,73 @@
-"""Sharing the entries among processes."""
+"""Sharing the entries among processes, of which this is one: it works while the others start."""
 
+import multiprocessing
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from functools import lru_cache
+from typing import Any
 
+from pdesolvers.errors import PricingError
+from replicate.backtest.paper import PaperReplication
+from replicate.backtest.replication import Replication
 from replicate.backtest.sale import Desk, Sale
 
-_BATCH = 250  # closes hedged in one task: long beside the cost of sending it
-_WORTH_A_PROCESS = 20_000  # decisions, which take about as long as starting one
+# Work is counted in Black-Scholes deltas.
+_FITTED_DECISION = 10  # with its share of the fit
+_BATCH = 2_000  # long beside the cost of sending it
+_PROCESS = 30_000  # about as long as starting one takes
+_IDLE = 60  # seconds for which a process waits for another back-test
 
 
 def sell_all(desk: Desk, entries: Sequence[int], workers: int | None, progress: bool) -> list[Sale]:
     """Each sale depends on its entry alone, so any number of workers gives the same list."""
-    from rich.console import Console
-    from rich.progress import Progress
+    sales = _sales(desk, entries, workers)
+    if progress:
+        from rich.console import Console
+        from rich.progress import track
 
-    sales: list[Sale] = []
-    bar = Progress(
-        console=Console(stderr=True), transient=True, auto_refresh=False, disable=not progress,
-        redirect_stdout=False, redirect_stderr=False,
-    )  # fmt: skip
-    task = bar.add_task("Hedging", total=len(entries))
+        bar = track(sales, "Hedging", len(entries), console=Console(stderr=True), transient=True)
+        sales = iter(bar)
+    return sorted(sales, key=lambda sale: sale.entry)
+
+
+def _sales(desk: Desk, entries: Sequence[int], workers: int | None) -> Iterator[Sale]:
+    from joblib import cpu_count
+
+    fitted = sum(isinstance(p, Replication | PaperReplication) for p in desk.policies.values())
+    work = desk.steps * (len(desk.policies) + _FITTED_DECISION * fitted)
+    workers = workers or min(cpu_count(), work * len(entries) // _PROCESS)
+    # The first is sold alone, so that the solver compiles once and a faulty policy stops at once.
+    yield desk.sell(entries[0])
+    if workers <= 1 or multiprocessing.current_process().daemon:  # a daemon may not have children
+        yield from map(desk.sell, entries[1:])
+        return
     try:
-        bar.start()
-        for batch in _batches(desk, entries, workers):
-            sales += batch
-            bar.update(task, advance=len(batch), refresh=True)
-    finally:
-        if progress:  # stopping a disabled bar prints an empty line
-            bar.stop()
-    return sales
+        yield from _shared(desk, deque(entries[1:]), workers - 1, max(_BATCH // work, 1))
+    except BrokenExecutor as error:
+        _pool.cache_clear()
+        raise PricingError(f"a worker process failed ({error}); try workers=1") from error
 
 
-def _batches(desk: Desk, entries: Sequence[int], workers: int | None) -> Iterator[list[Sale]]:
-    import joblib
+def _shared(desk: Desk, waiting: deque[int], others: int, size: int) -> Iterator[Sale]:
+    sent: list[Future[list[Sale]]] = []
+    while waiting:
+        for future in [future for future in sent if future.done()]:
+            sent.remove(future)
+            yield from future.result()
+        while len(sent) < 2 * others and len(waiting) > size:
+            sent.append(_pool(others).submit(_sell, desk, [waiting.pop() for _ in range(size)]))
+        yield desk.sell(waiting.popleft())
+    for future in sent:
+        yield from future.result()
 
-    size = max(_BATCH // desk.steps, 1)
-    batches = [entries[first : first + size] for first in range(0, len(entries), size)]
-    if workers is None:
-        decisions = len(entries) * desk.steps * len(desk.policies)
-        workers = max(min(joblib.cpu_count(), decisions // _WORTH_A_PROCESS), 1)
-    # The first runs here, so that the solver is compiled once and a faulty policy stops at once.
-    yield _sell(desk, entries[:1])
-    batches[0] = batches[0][1:]
-    pool = joblib.Parallel(min(workers, len(batches)), return_as="generator", batch_size=1)
-    yield from pool(joblib.delayed(_sell)(desk, batch) for batch in batches)
+
+@lru_cache(maxsize=1)
+def _pool(size: int) -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return ProcessPoolExecutor(size, timeout=_IDLE, env=one_thread)
 
 
 def _sell(desk: Desk, entries: Sequence[int]) -> list[Sale]:

@@ -27,9 +27,9 @@ def lognormal():
 @pytest.fixture(scope="session")
 def skewed():
     """Closes and implied volatilities of a market whose volatility rises as it falls."""
-    price, other = np.random.default_rng(2).standard_normal((2, 1500))
-    log_vol = np.zeros(1501)
-    for day in range(1500):
+    price, other = np.random.default_rng(2).standard_normal((2, 4000))
+    log_vol = np.zeros(4001)
+    for day in range(4000):
         log_vol[day + 1] = 0.98 * log_vol[day] + 0.07 * (0.5 * other[day] - 0.85 * price[day])
     vols = 0.18 * np.exp(log_vol)
     return _dated(100 * np.exp(np.cumsum(vols[:-1] * price / 252**0.5))), _dated(vols[1:])

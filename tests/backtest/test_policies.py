@@ -71,7 +71,7 @@ def test_a_users_constraints_are_not_blended_away(skewed):
 def test_replication_wins_where_volatility_rises_as_prices_fall(skewed):
     closes, vols = skewed
     test = rp.backtest(
-        closes, moneyness=1.02, start="2003", implied_vol=vols, policies="replication"
+        closes, moneyness=1.02, start="2009", implied_vol=vols, policies="replication"
     )
     held = test.ledger.groupby("policy")["position"].mean()
     assert held["replication"] < held["black_scholes"] - 0.02  # a fall also raises the call's vol

@@ -17,7 +17,7 @@ NAMES = ["=1+1", " @sum(A1)", "-x", '$\\frac$ "a",\r=b', "entry", "_quiet"]
 
 @pytest.fixture(scope="module")
 def test(skewed):
-    closes, vols = skewed
+    closes, vols = (series[:1500] for series in skewed)
     return rp.backtest(closes, steps=5, every=20, implied_vol=vols, cost=0.001, policies="no_hedge")
 
 
