@@ -19,7 +19,7 @@ def report(
         bool, Option("--rebuild", help="Write every past page again, from the store alone.")
     ] = False,
     workers: Annotated[
-        int | None, Option(help="Local processes.  [default: one for each core]")
+        int | None, Option(help="How many local cores to use.  [default: all]")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Price on the Dask cluster at this address.")

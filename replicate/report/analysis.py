@@ -1,9 +1,12 @@
 """From one underlying's inputs to every number in its report. Workers run this."""
 
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from pdesolvers.errors import InputError, PricingError
 from replicate.market import Chain
@@ -13,7 +16,6 @@ from replicate.smile import Smile, smile
 from replicate.smile.expiries import Expiry, choose, contracts, live_expiries
 
 _WELL_QUOTED = 10  # bids
-_SIDES = ("market_vol", "model_vol")
 _FACTS = ("root", "forward", "forward_source", "rate", "rate_source", "american")
 _VIOLATIONS = {"rule": "str", "kind": "str", "strike": float, "against": "str", "gain": float}
 
@@ -28,31 +30,21 @@ class Results:
     notes: list[str]
 
 
-def analyse(inputs: Inputs) -> Results:
+def analyse(inputs: Inputs, threads: int = 1) -> Results:
     """Price each chosen expiry. One that fails is recorded; if all do, the first is raised."""
-    settings = inputs.settings
-    options = settings.model_dump(exclude={"expiries"})
-    options["scaling"] = None if settings.scaling == "none" else settings.scaling
-    smiles, frames, failures, notes = [], [], {}, list[str]()
-    with noting(notes):
-        for day in chosen_expiries(inputs.chain, settings.expiries, settings.root):
-            try:
-                found = smile(inputs.chain, inputs.history, day, **options)
-                frames.append(found.table.join(measures.benchmarks(found)))
-                smiles.append(found)
-            except Exception as error:  # even a fault of ours must not cost the other expiries
-                failures[day] = explain(error)
+    settings, notes = inputs.settings, list[str]()
+    days = chosen_expiries(inputs.chain, settings.expiries, settings.root)
+    with noting(notes), threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        attempts = dict(zip(days, pool.map(partial(_attempt, inputs), days), strict=True))
+    smiles = [each for each in attempts.values() if isinstance(each, Smile)]
+    failures = {day: each for day, each in attempts.items() if isinstance(each, str)}
     if not smiles:
         raise InputError(next(iter(failures.values())))
 
-    market, model = (np.array([_by_delta(each, side) for each in smiles]) for side in _SIDES)
-    surface = [
-        pd.DataFrame({"delta": measures.DELTAS, "market_vol": quoted, "model_vol": replicated})
-        for quoted, replicated in zip(market, model, strict=True)
-    ]
+    surface = [measures.by_delta(each.table, each.forward, each.market.years) for each in smiles]
     parts = {
-        "smiles": frames,
-        "expiries": list(map(_facts, smiles, market, model)),
+        "smiles": [each.table for each in smiles],
+        "expiries": list(map(_facts, smiles, surface)),
         "surface": surface,
         "dropped": list(map(_dropped, smiles)),
         "arbitrage": [
@@ -65,8 +57,9 @@ def analyse(inputs: Inputs) -> Results:
         name: pd.concat(pieces, keys=dates, names=["expiry"]).reset_index(0).reset_index(drop=True)
         for name, pieces in parts.items()
     }
+    market = np.array([each["market_vol"] for each in surface])
     headline = measures.at_tenor(tables["expiries"]["days"].to_numpy(), market)
-    return Results(tables, headline, failures, notes)
+    return Results(tables, headline, failures, sorted(notes))
 
 
 def chosen_expiries(chain: Chain, wanted: list[int | str], root: str | None) -> list[str]:
@@ -92,12 +85,20 @@ def explain(error: BaseException) -> str:
     return text if isinstance(error, PricingError | OSError) else f"{type(error).__name__}: {text}"
 
 
-def _by_delta(found: Smile, column: str) -> np.ndarray:
-    moneyness = np.log(found.table["strike"].to_numpy() / found.forward)
-    return measures.vols_by_delta(moneyness, found.table[column].to_numpy(), found.market.years)
+def _attempt(inputs: Inputs, day: str) -> Smile | str:
+    """One expiry's smile with its benchmarks, or else why there is none."""
+    options = inputs.settings.model_dump(exclude={"expiries"})
+    if options["scaling"] == "none":
+        options["scaling"] = None
+    try:
+        found = smile(inputs.chain, inputs.history, day, **options)
+        return replace(found, table=found.table.join(measures.benchmarks(found)))
+    except Exception as error:  # even a fault of ours must not cost the other expiries
+        return explain(error)
 
 
-def _facts(found: Smile, market: np.ndarray, model: np.ndarray) -> pd.DataFrame:
+def _facts(found: Smile, surface: pd.DataFrame) -> pd.DataFrame:
+    market, model = surface[["market_vol", "model_vol"]].to_numpy().T
     facts = {"days": 365 * found.market.years}
     facts |= {name: getattr(found.market, name) for name in _FACTS}
     facts |= {"calibration_strike": found.calibration_strike, "flat_vol": found.atm_vol}

@@ -24,12 +24,12 @@ def smile(table: pd.DataFrame, forward: float, flat_vol: float) -> Figure:
     hedges = "%{y:.2f}% ± %{customdata[0]:.2f}, hedge %{customdata[1]:.3f}"
     dots = {"mode": "lines+markers", "marker": {"size": 5}} if len(table) < 40 else {}
     data = [
-        *_band("Replicated", strike, low, high, "rgba(232,112,42,0.15)"),
+        *_band("History", strike, low, high, "rgba(232,112,42,0.15)"),
         *_band("Market", strike, table["bid_vol"], table["ask_vol"], "rgba(42,120,214,0.35)"),
         _line("Market", strike, table["market_vol"], MARKET, quotes)
         | {"customdata": _rounded(100 * table[["bid_vol", "ask_vol"]])}
         | dots,
-        _line("Replicated", strike, table["model_vol"], MODEL, hedges)
+        _line("History", strike, table["model_vol"], MODEL, hedges)
         | {"customdata": _rounded(np.c_[100 * error, table["hedge_ratio"]])},
         _line("Black-Scholes", strike, np.full(len(table), flat_vol), FLAT, dash="dash"),
     ]
@@ -39,10 +39,9 @@ def smile(table: pd.DataFrame, forward: float, flat_vol: float) -> Figure:
         data.append(_line(name, priced["strike"], priced[column], FLAT, "%{y:.4f}%") | marker)
     figure = _figure(data, {"title": {"text": "Strike"}, "hoverformat": ",.10~g"})
     dotted = {"color": FLAT, "width": 1, "dash": "dot"}
-    figure["layout"]["shapes"] = [
-        {"type": "line", "x0": forward, "x1": forward, "y0": 0, "y1": 1, "yref": "paper"}
-        | {"line": dotted}
-    ]
+    label = {"text": "Forward", "textposition": "end", "textangle": 0, "yanchor": "top"}
+    rule = {"type": "line", "x0": forward, "x1": forward, "y0": 0, "y1": 1, "yref": "paper"}
+    figure["layout"]["shapes"] = [rule | {"line": dotted, "label": label | {"xanchor": "left"}}]
     body = table["delta"].abs() >= _FIRST_VIEW
     if body.sum() > 5:
         vols = pd.concat([table["bid_vol"][body], table["ask_vol"][body], low[body], high[body]])
@@ -54,10 +53,10 @@ def smile(table: pd.DataFrame, forward: float, flat_vol: float) -> Figure:
 def term_structure(expiries: pd.DataFrame, column: str) -> Figure:
     """One of `SHAPES` against days to expiry, for the market and for replication."""
     hover = "%{y:.2f}%" if column == "atm_vol" else "%{y:+.2f} points"
-    sides = (("Market", column, MARKET), ("Replicated", f"model_{column}", MODEL))
+    sides = (("Market", column, MARKET), ("History", f"model_{column}", MODEL))
     data = [
         _line(name, expiries["days"], expiries[side], colour, hover) | {"mode": "lines+markers"}
-        for name, side, colour in sides
+        for name, side, colour in sides[: 1 if column == "atm_vol" else 2]  # calibration joins them
     ]
     axis = {"title": {"text": "Days to expiry"}, "hoverformat": ".1f", "rangemode": "tozero"}
     return _figure(data, axis, "%" if column == "atm_vol" else "")
@@ -66,14 +65,16 @@ def term_structure(expiries: pd.DataFrame, column: str) -> Figure:
 def surface(table: pd.DataFrame, gap: bool) -> Figure:
     """The market's volatility by delta and expiry, or its excess over the replicated one."""
     vols = table["market_vol"] - table["model_vol"] if gap else table["market_vol"]
-    scale = [MARKET, "#f4f4f2", MODEL] if gap else ["#f1f6fc", "#5b9be3"]
+    scale = ["#5b9be3", "#f4f4f2", "#f09255"] if gap else ["#f1f6fc", "#5b9be3"]
+    labels = ["" if np.isnan(vol) else f"{100 * vol:{'+' * gap}z.1f}" for vol in vols]
     cells = {
         "type": "heatmap",
         "x": [delta_label(delta) for delta in DELTAS],
         "y": table["expiry"].drop_duplicates().dt.strftime("%Y-%m-%d").tolist(),
         "z": _rounded(100 * vols.to_numpy().reshape(-1, len(DELTAS))),
         "colorscale": [[i / (len(scale) - 1), colour] for i, colour in enumerate(scale)],
-        "texttemplate": "%{z:+.1f}" if gap else "%{z:.1f}",
+        "text": np.reshape(labels, (-1, len(DELTAS))).tolist(),
+        "texttemplate": "%{text}",
         "textfont": {"color": "#14181f", "size": 12},
         "hovertemplate": "%{y}, %{x}: %{z:.2f}<extra></extra>",
         "hoverongaps": False,
@@ -81,7 +82,7 @@ def surface(table: pd.DataFrame, gap: bool) -> Figure:
         "xgap": 2,
         "ygap": 2,
     }
-    axis = {"type": "category", "showgrid": False, "fixedrange": True}
+    axis = {"type": "category", "showgrid": False, "ticks": "", "fixedrange": True}
     layout = {"xaxis": axis | {"tickangle": 0}, "yaxis": axis | {"autorange": "reversed"}}
     return {"data": [cells | ({"zmid": 0} if gap else {})], "layout": layout}
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from pdesolvers.errors import DataWarning, DownloadError
+from pdesolvers.errors import DataWarning
 from replicate import market
 from replicate.market.exchanges import EXCHANGES
 from replicate.report.job import Settings, Underlying, locate
@@ -70,10 +70,7 @@ def closes_since(exchange: str | None, day: pd.Timestamp, now: pd.Timestamp) -> 
 
 def _chain(underlying: Underlying, folder: Path, offline: bool) -> market.Chain:
     if ticker := underlying.chain_ticker:
-        chain = market.download_chain(ticker, underlying.expiry, offline=offline)
-        if chain.stale and not offline:
-            raise DownloadError(f"the download of {ticker} failed, and the cached quotes are stale")
-        return chain
+        return market.download_chain(ticker, underlying.expiry, offline=offline)
     names = underlying.chain or []
     chain = market.read_chain(
         [locate(folder, name) for name in names],

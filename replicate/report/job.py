@@ -4,6 +4,7 @@ import codecs
 import datetime as dt
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -176,6 +177,17 @@ def read_job(path: str | os.PathLike[str]) -> Job:
 def locate(folder: Path, written: str) -> Path:
     """A path as the job file means it: from the file's own folder, or from `~`."""
     return folder / os.path.expanduser(written)  # noqa: PTH111, as Path's raises on "~stranger"
+
+
+def in_keys(message: str) -> str:
+    """Spell the library's advice as the job's keys.
+
+    >>> in_keys("it does not say when; pass quote_time= one of these, or pass seed=")
+    'it does not say when; set quote_time to one of these, or pass seed='
+    """
+    keys = "|".join(Underlying.model_fields)
+    message = re.sub(rf"\bpass ({keys})= one of", r"set \1 to one of", message)
+    return re.sub(rf"\bpass ({keys})=(?!\w)", r"set \1 in the job", message)
 
 
 def _complaint(fault: Mapping[str, Any]) -> str:

@@ -15,27 +15,30 @@ TENOR = 30.0  # days, at which runs are compared with each other
 _BENCHMARK_PLACES = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])  # deviations from the forward
 
 
-def vols_by_delta(moneyness: Array, vols: Array, years: float) -> Array:
-    """The volatility at each of `DELTAS`, or NaN where the strikes do not reach it.
+def by_delta(table: pd.DataFrame, forward: float, years: float) -> pd.DataFrame:
+    """The strike of each of `DELTAS` on the market's smile, and both volatilities there.
 
-    `moneyness` is log(strike / forward), ascending. It is read linearly between two strikes.
+    Values are linear in the log strike between two quotes, and NaN beyond the last.
     """
-    moneyness, vols = moneyness[vols > 0], vols[vols > 0]
-    deviations = vols * math.sqrt(years)
+    moneyness = np.log(table["strike"].to_numpy() / forward)
+    deviations = table["market_vol"].to_numpy() * math.sqrt(years)
     d1 = deviations / 2 - moneyness / deviations
-    found = np.full(len(DELTAS), np.nan)
+    places = np.full(len(DELTAS), np.nan)
     for i, delta in enumerate(DELTAS):
         miss = moneyness if delta == 0.5 else ndtri(delta % 1) - d1
         crossings = np.flatnonzero((miss[:-1] <= 0) & (miss[1:] >= 0))
         if len(crossings):  # noisy wings can cross again; the crossing nearest the money counts
             j = crossings[np.abs(moneyness[crossings]).argmin()]
-            found[i] = np.interp(0.0, miss[j : j + 2], vols[j : j + 2])
+            places[i] = np.interp(0.0, miss[j : j + 2], moneyness[j : j + 2])
+    found = pd.DataFrame({"delta": DELTAS, "strike": forward * np.exp(places)})
+    for side in ("market_vol", "model_vol"):
+        found[side] = np.where(np.isnan(places), np.nan, np.interp(places, moneyness, table[side]))
     return found
 
 
-def shape(by_delta: Array) -> dict[str, float]:
+def shape(vols: Array) -> dict[str, float]:
     """Level, skew and curvature: the 25-delta call less the put, and their mean less the level."""
-    put, level, call = (float(by_delta[DELTAS.index(delta)]) for delta in (-0.25, 0.5, 0.25))
+    put, level, call = (float(vols[DELTAS.index(delta)]) for delta in (-0.25, 0.5, 0.25))
     return {"atm_vol": level, "risk_reversal": call - put, "butterfly": (call + put) / 2 - level}
 
 
@@ -58,19 +61,14 @@ def benchmarks(smile: Smile) -> pd.DataFrame:
     rows = np.unique(np.abs(places - _BENCHMARK_PLACES[:, None]).argmin(axis=1))
     rows = rows[np.abs(places[rows]) < 2.5]
     kinds = smile.table["kind"].to_numpy()[rows]
-    # In units of the forward and of the deviation's own year, whatever the level of volatility.
+    # A price depends on total variance alone, and in this form any volatility is within the limits.
     model, horizon = pde.BlackScholes(spot=1.0, rate=0.0, vol=1.0), vol**2 * years
     options = [pde.European(*terms, horizon) for terms in zip(kinds, strikes[rows], strict=True)]
-    engines: dict[str, str | pde.MonteCarlo] = {
-        "fd": "fd",
-        "spectral": "spectral",
-        "mc": pde.MonteCarlo(n_paths=2**14),
-    }
     columns = {
-        f"{name}_vol": pde.implied_vol(
-            [pde.price(option, model, engine).price for option in options],
+        f"{method}_vol": pde.implied_vol(
+            [pde.price(option, model, method).price for option in options],
             kinds.tolist(), strike=strikes[rows], expiry=years, spot=1.0, rate=0.0,
         )
-        for name, engine in engines.items()
+        for method in ("fd", "spectral", "mc")
     }  # fmt: skip
     return pd.DataFrame(columns, index=smile.table.index[rows])

@@ -132,11 +132,10 @@ def _page(record: dict[str, Any], tables: dict[str, pd.DataFrame], trend: pd.Dat
 def _index_row(store: Store, symbol: str, now: pd.Timestamp) -> dict[str, Any]:
     if not (runs := store.series(symbol)):
         return {"symbol": symbol}
-    record = runs[-1].record()
     return {
         "symbol": symbol,
-        "run": {key: record[key] for key in ("title", "quote_date", "headline")},
-        "behind": closes_since(record["chain"]["exchange"], pd.Timestamp(runs[-1].date), now),
+        "run": runs[-1],
+        "behind": closes_since(runs[-1].exchange, pd.Timestamp(runs[-1].date), now),
         "folder": folder_name(symbol),
         "dates": [run.date for run in reversed(runs) if page_path(store, run).exists()],
     }
@@ -169,7 +168,7 @@ def _number(value: float | None, spec: str = ",.10g") -> str:
     return format(value, spec).replace("-", "\N{MINUS SIGN}")
 
 
-def _points(vol: float | None, spec: str = "+.2f") -> str:
+def _points(vol: float | None, spec: str = "+z.2f") -> str:
     return _number(None if vol is None else 100 * vol, spec)
 
 

@@ -2,20 +2,23 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pdesolvers import checks
+from pdesolvers.errors import DownloadError
 from replicate.market.exchanges import EXCHANGES
 from replicate.report import inputs, pages, records
 from replicate.report.analysis import Results, analyse, explain
 from replicate.report.inputs import Inputs
-from replicate.report.job import Job, Underlying, locate, read_job
+from replicate.report.job import Job, Underlying, in_keys, locate, read_job
 from replicate.report.outcome import Outcome
 from replicate.report.store import Run, Store, exclusive, log
 from replicate.report.workers import spread
@@ -38,7 +41,7 @@ def run_job(
     raises `InputError`; a symbol or an expiry that fails only adds to its problems.
 
     Args:
-        workers: Local processes; by default one for each core.
+        workers: How many local cores to use; by default all.
         scheduler: The address of a Dask scheduler, whose workers then do the pricing.
         offline: Take tickers from the cache only.
         rebuild: Write every past page again from the store, and read no quotes.
@@ -65,9 +68,12 @@ def run_job(
         try:
             runner.republish(everything=rebuild)
             if not rebuild:
-                runner.refresh(min(workers, len(job.underlying)), scheduler)
+                runner.refresh(workers, scheduler)
+        except BaseException as error:
+            runner.abandon(explain(error))
+            raise
         finally:
-            runner.write_index()
+            pages.write_index(runner.store, job.title, runner.outcomes, runner.now)
     return pd.DataFrame([vars(outcome) for outcome in runner.outcomes.values()])
 
 
@@ -102,15 +108,17 @@ class _Runner:
             self._fail(symbol, "the store holds no run to rebuild")
 
     def refresh(self, workers: int, scheduler: str | None) -> None:
-        for (record, given), wait in spread(analyse, self._pending(), workers, scheduler):
+        """Give each process a symbol; cores left over share its expiries."""
+        processes = min(workers, len(self.job.underlying))
+        task = partial(analyse, threads=1 if scheduler else workers // processes)
+        for (record, given), wait in spread(task, self._pending(), processes, scheduler):
             with self._guard(record["symbol"]):
                 self._keep(record, given, wait())
 
-    def write_index(self) -> None:
+    def abandon(self, reason: str) -> None:
         for outcome in self.outcomes.values():
             if outcome.status == "failed" and not outcome.problems:
-                self._fail(outcome.symbol, "the run ended before reaching this symbol")
-        pages.write_index(self.store, self.job.title, self.outcomes, self.now)
+                self._fail(outcome.symbol, f"the run ended early ({reason})")
 
     def _pending(self) -> Iterator[tuple[_Pending, Inputs]]:
         for underlying in self.job.underlying:
@@ -129,14 +137,12 @@ class _Runner:
             self.outcomes[symbol].status = "closed"
             self._log(logging.INFO, f"{symbol}: skipped, as the exchange is closed today")
             return None
-        try:
-            with inputs.noting(notes):
-                given = inputs.load(
-                    underlying, self.job.settings(underlying), self.folder, self.offline
-                )
-        finally:
-            for note in notes:
-                self._log(logging.INFO, f"{symbol}: {note}")
+        with inputs.noting(notes):
+            given = inputs.load(
+                underlying, self.job.settings(underlying), self.folder, self.offline
+            )
+        if given.chain.stale and not self.offline:
+            raise DownloadError(f"no fresh quotes came, so there is no new report ({notes[0]})")
         if given.history.attrs["stale"] and not self.offline:
             self._fail(symbol, "the download of the history failed, so a cached one was used")
         record = records.describe(underlying, given, self.now)
@@ -146,16 +152,18 @@ class _Runner:
                 pages.publish(self.store, run)
             self._settle(run, "unchanged")
             return None
-        return record | {"notes": list(map(self._relative, notes))}, given
+        return record | {"notes": notes}, given
 
     def _keep(self, record: dict[str, Any], given: Inputs, results: Results) -> None:
         record = record | {
             "headline": results.headline,
-            "failures": results.failures,
-            "notes": record["notes"] + results.notes,
+            "failures": {day: self._worded(reason) for day, reason in results.failures.items()},
+            "notes": list(map(self._worded, record["notes"] + results.notes)),
         }
         run = self.store.add(record, records.input_tables(given) | results.tables)
         pages.publish(self.store, run)
+        for note in run.notes:
+            self._log(logging.WARNING, f"{run.symbol}: {note}")
         for expiry, reason in results.failures.items():
             self._fail(run.symbol, f"expiry {expiry}: {reason}")
         self._settle(run, "new")
@@ -164,8 +172,7 @@ class _Runner:
         outcome = self.outcomes.setdefault(run.symbol, Outcome(run.symbol))
         outcome.status, outcome.quote_date = status, run.date
         outcome.page = str(pages.page_path(self.store, run))
-        exchange = run.record()["chain"]["exchange"]
-        outcome.stale = inputs.closes_since(exchange, pd.Timestamp(run.date), self.now) > 0
+        outcome.stale = inputs.closes_since(run.exchange, pd.Timestamp(run.date), self.now) > 0
         age = "stale " if outcome.stale and status != "rebuilt" else ""
         level = logging.WARNING if age else logging.INFO
         self._log(level, f"{run.symbol}: {status} report on the {age}quotes of {run.date}")
@@ -179,15 +186,17 @@ class _Runner:
             self._fail(symbol, explain(error))
 
     def _fail(self, symbol: str, problem: str) -> None:
-        self.outcomes.setdefault(symbol, Outcome(symbol)).problems.append(self._relative(problem))
-        self._log(logging.ERROR, f"{symbol}: {problem}")
+        problems = self.outcomes.setdefault(symbol, Outcome(symbol)).problems
+        if self._worded(problem) not in problems:
+            problems.append(self._worded(problem))
+            self._log(logging.ERROR, f"{symbol}: {problem}")
 
-    def _relative(self, message: str) -> str:
-        """Name files as the job does, since pages travel."""
-        return message.replace(f"{self.folder}{os.sep}", "")
+    def _worded(self, message: str) -> str:
+        """Name files and keys as the job does."""
+        return in_keys(re.sub(rf"(?<![^\s'(]){re.escape(f'{self.folder}{os.sep}')}", "", message))
 
     def _log(self, level: int, message: str) -> None:
-        log.log(level, "%s", message := self._relative(message))
+        log.log(level, "%s", message := self._worded(message))
         line = f"{_now():%Y-%m-%dT%H:%M:%SZ} {logging.getLevelName(level)} {message}\n"
         # On a full disk the logger above, and the exit status, still tell.
         with suppress(OSError), (self.store.output / "report.log").open("ab") as file:

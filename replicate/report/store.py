@@ -4,6 +4,7 @@ A run is a folder that is written under a hidden name and then renamed, so it is
 """
 
 import hashlib
+import io
 import json
 import logging
 import re
@@ -42,7 +43,10 @@ class Run:
     folder: Path
     symbol: str
     date: str
+    title: str | None
+    exchange: str | None
     fingerprint: str
+    notes: list[str]
     headline: dict[str, float | None]
 
     @property
@@ -54,8 +58,12 @@ class Run:
         return dict(json.loads((self.folder / "run.json").read_bytes()))
 
     def table(self, name: str) -> pd.DataFrame:
-        with (self.folder / f"{name}.parquet").open("rb") as file:
-            return pd.read_parquet(file)
+        path = self.folder / f"{name}.parquet"
+        try:
+            return pd.read_parquet(io.BytesIO(path.read_bytes()))
+        except (OSError, ValueError) as error:
+            remedy = "restore it, or delete its folder"
+            raise PricingError(f"{path} cannot be read ({error}); {remedy}") from None
 
 
 class Store:
@@ -115,7 +123,10 @@ class Store:
         if (folder.parent.name, folder.name[:10]) != (folder_name(symbol), date):
             raise ValueError("its record is of another symbol or date")
         headline = {name: record["headline"][name] for name in _HEADLINE}
-        run = Run(folder, symbol, date, record["fingerprint"], headline)
+        title, exchange = record["title"], record["chain"]["exchange"]
+        run = Run(
+            folder, symbol, date, title, exchange, record["fingerprint"], record["notes"], headline
+        )
         dated = self.runs.setdefault(symbol, {})
         displaced, dated[date] = dated.get(date), run
         return displaced
@@ -133,8 +144,10 @@ class Store:
 def exclusive(output: Path) -> Iterator[None]:
     """Wait for any other run. SQLite's lock works on every system, and ends with its process."""
     path = output / "store" / ".mutex"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.touch()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"a file is in the way of {path.parent}; set another output") from None
     deadline, announced = time.monotonic() + LONGEST_WAIT, False
     with closing(sqlite3.connect(path, timeout=0.5)) as mutex:
         while not _acquired(mutex, path):

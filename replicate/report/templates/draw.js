@@ -20,8 +20,8 @@
     hoverdistance: 8,
     // On a touch screen, a drag must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    xaxis: { ...axis, spikethickness: -2, spikecolor: colour("--muted"), title: { standoff: 6 } },
-    yaxis: axis,
+    xaxis: { ...axis, spikethickness: -2, spikecolor: colour("--muted"), title: { standoff: 6, font: { size: 12 } } },
+    yaxis: { ...axis, ticklabelstandoff: 4 },
   };
   const config = { responsive: true, displayModeBar: false, doubleClick: "reset+autosize" };
   const figures = JSON.parse(document.getElementById("figures").textContent);

@@ -1,0 +1,75 @@
+"""A real Dask scheduler and two workers, on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from pdesolvers.errors import PricingError
+from replicate.report import workers
+
+distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def address():
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        return f"tcp://127.0.0.1:{spare.getsockname()[1]}"
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """Start a `dask` command in a folder that holds none of the job's files."""
+    processes = []
+    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        environment = os.environ | {"PYTHONPATH": path, "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+        processes.append(subprocess.Popen(command, cwd=tmp_path, env=environment))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_the_numbers_survive_a_workers_death(new_desk, quotes, set_clock, dask, address, monkeypatch):
+    set_clock("2018-06-15 16:30")
+    local, remote = new_desk(), new_desk()
+    for i, symbol in enumerate("ABCD"):
+        for desk in (local, remote):
+            desk.list(symbol, quotes=quotes(vol=0.2 + i / 50))
+    dask("scheduler", "--host", address)
+    options = ("--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
+    pair = [dask("worker", address, *options) for _ in range(2)]
+    local.run()
+
+    with distributed.Client(address, timeout=60) as client, ThreadPoolExecutor(1) as thread:
+        client.wait_for_workers(2, timeout=60)
+        run = thread.submit(remote.run, scheduler=address)
+        while not all(client.processing().values()):
+            assert not run.done()
+            time.sleep(0.02)
+        pair[0].kill()
+        assert run.result()["status"].tolist() == ["new"] * 4
+    assert remote.files() == local.files()
+
+    pair[1].kill()
+    monkeypatch.setattr(workers, "PATIENCE", 1.0)
+    assert "has no workers" in remote.list("E").run(scheduler=address)["problems"]["E"][0]
+
+
+def test_a_scheduler_that_is_down_shows_in_the_index(desk, address, monkeypatch):
+    monkeypatch.setattr(workers, "PATIENCE", 0.2)
+    with pytest.raises(PricingError, match="no Dask scheduler answers"):
+        desk.list().run(scheduler=address)
+    assert "no Dask scheduler answers" in desk.read("index.html")
