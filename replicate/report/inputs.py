@@ -79,6 +79,16 @@ def _chain(underlying: Underlying, folder: Path, offline: bool) -> market.Chain:
         underlying.expiry,
         **_dialect(underlying),
     )
+    if underlying.exchange not in (None, chain.exchange):
+        # Times without a zone were read on the clock of the exchange that the reader assumed.
+        assumed = EXCHANGES[chain.exchange].zone
+        times: dict[str, Any] = {
+            name: time.tz_localize(None)
+            for name in ("quote_time", "latest_trade")
+            if (time := getattr(chain, name)) and str(time.tz) == assumed
+        }
+        times |= {"quote_time": underlying.quote_time} if underlying.quote_time else {}
+        chain = replace(chain, exchange=underlying.exchange, **times)
     return replace(chain, source=" and ".join(names))
 
 

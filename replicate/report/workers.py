@@ -19,6 +19,7 @@ _Result = TypeVar("_Result")
 _Submit = Callable[[Any, Any], Callable[[], Any]]  # starts a call, and returns how to wait for it
 
 PATIENCE = 60.0  # seconds for a scheduler to answer, or to find a worker
+_NO_WORKERS = "the Dask cluster has no workers; start some"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -46,6 +47,10 @@ def spread(
 def _pool(workers: int, scheduler: str | None) -> Iterator[tuple[_Submit, int]]:
     if scheduler is not None:
         with _connect(scheduler) as client:
+            try:
+                client.wait_for_workers(1, timeout=PATIENCE)
+            except TimeoutError:
+                raise PricingError(_NO_WORKERS) from None
             yield partial(_on_cluster, client), 2 * max(workers, len(client.nthreads()))
     elif workers > 1:
         yield partial(_on_cores, workers), 2 * workers
@@ -104,6 +109,6 @@ def _on_cluster(client: Any, function: Any, task: Any) -> Callable[[], Any]:
                 if future.status == "error":
                     raise
                 if not client.nthreads():
-                    raise PricingError("the Dask cluster has no workers; start some") from None
+                    raise PricingError(_NO_WORKERS) from None
 
     return wait

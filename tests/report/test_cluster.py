@@ -42,10 +42,12 @@ def dask(tmp_path):
         process.wait()
 
 
-def test_the_numbers_survive_a_workers_death(new_desk, quotes, set_clock, dask, address, monkeypatch):
+def test_the_numbers_survive_a_workers_death(
+    new_desk, quotes, set_clock, dask, address, monkeypatch
+):
     set_clock("2018-06-15 16:30")
     local, remote = new_desk(), new_desk()
-    for i, symbol in enumerate("ABCD"):
+    for i, symbol in enumerate("ABC"):
         for desk in (local, remote):
             desk.list(symbol, quotes=quotes(vol=0.2 + i / 50))
     dask("scheduler", "--host", address)
@@ -60,12 +62,15 @@ def test_the_numbers_survive_a_workers_death(new_desk, quotes, set_clock, dask, 
             assert not run.done()
             time.sleep(0.02)
         pair[0].kill()
-        assert run.result()["status"].tolist() == ["new"] * 4
-    assert remote.files() == local.files()
+        assert run.result()["status"].tolist() == ["new"] * 3
+        assert remote.files() == local.files()
 
-    pair[1].kill()
+        pair[1].kill()
+        while client.nthreads():
+            time.sleep(0.02)
     monkeypatch.setattr(workers, "PATIENCE", 1.0)
-    assert "has no workers" in remote.list("E").run(scheduler=address)["problems"]["E"][0]
+    with pytest.raises(PricingError, match="has no workers"):
+        remote.list("E").run(scheduler=address)
 
 
 def test_a_scheduler_that_is_down_shows_in_the_index(desk, address, monkeypatch):

@@ -36,7 +36,10 @@ def test_exit_status_and_streams(desk, set_clock):
     assert (quiet.exit_code, quiet.output) == (0, "")
     result = replicate("report", desk.list("LOST", chain="absent.csv").job, "--json")
     assert result.exit_code == 1
-    assert [row["status"] for row in json.loads(result.stdout)["symbols"]] == ["unchanged", "failed"]
+    assert [row["status"] for row in json.loads(result.stdout)["symbols"]] == [
+        "unchanged",
+        "failed",
+    ]
     assert "error: LOST: absent.csv cannot be opened" in result.stderr
     assert replicate("report", desk.list(colour="red").job).exit_code == 2
 

@@ -57,7 +57,9 @@ def yahoo(desk, quotes, set_clock, monkeypatch, tmp_path):
     monkeypatch.setattr(time, "sleep", lambda _: None)
     monkeypatch.setenv("REPLICATE_CACHE", str(tmp_path))
     for name in ("download_chain", "download_history"):
-        monkeypatch.setattr(market, name, partial(getattr(market, name), session=session, max_age=0))
+        monkeypatch.setattr(
+            market, name, partial(getattr(market, name), session=session, max_age=0)
+        )
     desk.list("^XSP", chain=None, history=None, quote_time=None)
     set_clock("2018-06-15 16:30")
     return session

@@ -28,7 +28,9 @@ def test_what_is_left_out_is_downloaded(read):
 
 
 def test_an_underlying_overrides_the_jobs_settings(read):
-    job = read(f"rate = 0.01\nexpiries = [9]\nscaling = 'none'\n{SMALLEST}scaling = 'ewma'\nrate = 0")
+    job = read(
+        f"rate = 0.01\nexpiries = [9]\nscaling = 'none'\n{SMALLEST}scaling = 'ewma'\nrate = 0"
+    )
     settings = job.settings(job.underlying[0])
     assert (settings.rate, settings.expiries, settings.scaling) == (0, [9], "ewma")
 

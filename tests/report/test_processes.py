@@ -130,7 +130,10 @@ def test_two_runs_take_turns_and_a_dead_one_holds_nobody_up(desk, start):
     assert not (desk.output / "index.html").exists()
     holder.kill()
     assert [status(rival) for rival in rivals] == [0, 0]
-    assert [line.split()[3] for line in desk.read("report.log").splitlines()] == ["new", "unchanged"]
+    assert [line.split()[3] for line in desk.read("report.log").splitlines()] == [
+        "new",
+        "unchanged",
+    ]
 
 
 def test_local_workers_give_the_same_numbers(new_desk, quotes, set_clock):
@@ -141,6 +144,13 @@ def test_local_workers_give_the_same_numbers(new_desk, quotes, set_clock):
     assert desks[0].files() == desks[1].files()
 
 
+def test_tasks_are_drawn_only_a_little_ahead():
+    drawn = itertools.count()
+    tasks = ((None, next(drawn)) for _ in range(20))
+    assert next(spread(abs, tasks, workers=2))[1]() == 0
+    assert next(drawn) == 5
+
+
 def test_a_task_that_kills_its_worker_fails_alone():
     def double(number):
         return 2 * number if number else os._exit(1)
@@ -149,10 +159,3 @@ def test_a_task_that_kills_its_worker_fails_alone():
     with pytest.raises(RuntimeError, match="terminated"):
         fatal()
     assert [wait() for _, wait in others] == [2, 4]
-
-
-def test_tasks_are_drawn_only_a_little_ahead():
-    drawn = itertools.count()
-    tasks = ((None, next(drawn)) for _ in range(20))
-    assert next(spread(abs, tasks, workers=2))[1]() == 0
-    assert next(drawn) == 5

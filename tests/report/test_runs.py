@@ -49,7 +49,9 @@ def test_stored_inputs_give_the_stored_results_and_hold_no_later_close(desk):
     folder = desk.output / "store/ACME/2018-06-15_1"
     record = json.loads((folder / "run.json").read_text())
     history = pd.read_parquet(folder / "history.parquet").set_index("date")["close"]
-    chain = rp.Chain(pd.read_parquet(folder / "quotes.parquet"), quote_time=record["chain"]["quote_time"])
+    chain = rp.Chain(
+        pd.read_parquet(folder / "quotes.parquet"), quote_time=record["chain"]["quote_time"]
+    )
     again = rp.smile(chain, history, rate=record["settings"]["rate"]).table["model_vol"]
     assert history.index[-1] == pd.Timestamp("2018-06-15")
     pd.testing.assert_series_equal(again, pd.read_parquet(folder / "smiles.parquet")["model_vol"])
@@ -61,7 +63,11 @@ def test_failures_are_told_and_stop_nothing_else(desk):
     for _ in range(2):
         done = desk.run()
         assert done["status"].tolist() == ["failed", "failed", "new"]
-    messages = ("absent.csv cannot be opened", "set quote_time in the job", "options for 2018-07-04")
+    messages = (
+        "absent.csv cannot be opened",
+        "set quote_time in the job",
+        "options for 2018-07-04",
+    )
     for (problem,), message in zip(done["problems"], messages, strict=True):
         assert message in problem
         assert message in desk.read("index.html")
@@ -114,6 +120,13 @@ def test_quotes_are_dated_by_their_trading_day(quotes, time, day):
     assert inputs.session(chain) == pd.Timestamp(day)
 
 
+def test_the_jobs_exchange_sets_the_clock(desk):
+    desk.list(exchange="XBOM").run()
+    report = json.loads(desk.read("ACME/2018-06-15.json"))
+    assert report["chain"]["quote_time"] == "2018-06-15T15:30:00+05:30"
+    assert report["expiries"][0]["days"] == pytest.approx(7)
+
+
 def test_symbols_and_titles_stay_text(desk):
     symbol = "=1+1/../../<b>x"
     page = Path(desk.list(symbol, title="<i>&amp;").run()["page"][symbol])
@@ -128,7 +141,20 @@ def test_symbols_and_titles_stay_text(desk):
 
 
 def test_folder_names_never_collide():
-    symbols = ["^SPX", "_SPX", "SPX", "spx", "SPX.", "..", "A/B", "A-B", "日経", "恒生", "STORE", "CON"]
+    symbols = [
+        "^SPX",
+        "_SPX",
+        "SPX",
+        "spx",
+        "SPX.",
+        "..",
+        "A/B",
+        "A-B",
+        "日経",
+        "恒生",
+        "STORE",
+        "CON",
+    ]
     names = {folder_name(symbol).lower() for symbol in symbols}
     assert len(names) == len(symbols)
     assert not names & {"store", "con", "..", "spx."}
