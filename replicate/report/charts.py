@@ -83,7 +83,8 @@ def surface(table: pd.DataFrame, gap: bool) -> Figure:
         "ygap": 2,
     }
     axis = {"type": "category", "showgrid": False, "ticks": "", "fixedrange": True}
-    layout = {"xaxis": axis | {"tickangle": 0}, "yaxis": axis | {"autorange": "reversed"}}
+    layout: Figure = {"xaxis": axis | {"tickangle": 0}, "yaxis": axis | {"autorange": "reversed"}}
+    layout["margin"] = {"b": 24}
     return {"data": [cells | ({"zmid": 0} if gap else {})], "layout": layout}
 
 

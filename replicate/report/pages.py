@@ -83,7 +83,9 @@ def extremes(table: pd.DataFrame) -> pd.DataFrame:
         "cheap": body["model_vol"] - body["ask_vol"],
     }
     return pd.concat(
-        body.assign(side=side, edge=edge)[edge > 0].nlargest(_LISTED, "edge")
+        body.assign(side=side, edge=edge, significant=edge >= 2 * body["standard_error"])[
+            edge > 0
+        ].nlargest(_LISTED, "edge")
         for side, edge in edges.items()
     )
 

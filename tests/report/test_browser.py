@@ -4,10 +4,12 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from replicate.report import run_job
+from replicate.report.pages import extremes
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = "gpu quic background-networking component-update sync"
@@ -90,3 +92,10 @@ def test_an_index_left_behind_says_so(reports, open_page):
     page.clock.set_fixed_time(page.evaluate("Date.now()") / 1000 + 3 * 86_400)
     page.reload()
     expect(page.get_by_text("The job last ran 3 days ago")).to_be_visible()
+
+
+def test_an_edge_within_its_error_is_not_stressed(reports):
+    page = (reports / "SPX/2004-12-01.html").read_text(encoding="utf-8")
+    found = extremes(pd.read_csv(reports / "SPX/2004-12-01.csv"))
+    assert not found["significant"].all()
+    assert page.count("<td><strong>") == found["significant"].sum()

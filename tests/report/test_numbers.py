@@ -98,8 +98,9 @@ def test_rich_and_cheap_are_beyond_the_spread_and_off_the_wings():
         {"strike": [80, 90, 95, 105, 110], "delta": [-0.01, -0.1, -0.3, 0.3, 0.1]}
         | {"bid_vol": 0.19, "ask_vol": 0.21, "model_vol": [0.1, 0.15, 0.195, 0.24, np.nan]}
     )
-    found = extremes(smile)[["strike", "side", "edge"]].round(9).to_numpy().tolist()
-    assert found == [[90, "rich", 0.04], [105, "cheap", 0.03]]
+    found = extremes(smile.assign(standard_error=0.018))[["strike", "side", "edge", "significant"]]
+    expected = [[90, "rich", 0.04, True], [105, "cheap", 0.03, False]]
+    assert found.round(9).to_numpy().tolist() == expected
 
 
 def violations(kind, *rows):

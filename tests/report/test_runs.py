@@ -103,7 +103,7 @@ def test_quotes_turn_stale_at_the_next_close(desk, set_clock):
         set_clock(time)
         assert desk.run()["stale"]["ACME"] == stale == (">stale<" in desk.read("index.html"))
     desk.list(title="Changed").run()
-    assert "They were 1 trading day old" in desk.read("ACME/2018-06-15.html")
+    assert "They were 1 weekday old" in desk.read("ACME/2018-06-15.html")
 
 
 @pytest.mark.parametrize(
