@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from replicate.paper import sample_chain
     from replicate.paths import historical_paths
     from replicate.report import run_job
-    from replicate.smile import Smile, smile
+    from replicate.smile import Smile, match_quotes, smile
     from replicate.strategy import Strategy, load
 
 __all__ = [
@@ -58,6 +58,7 @@ __all__ = [
     "last_close",
     "load",
     "massage",
+    "match_quotes",
     "read_chain",
     "read_history",
     "read_rates",
@@ -82,7 +83,7 @@ _HOMES = {
     "replicate.paper": "sample_chain",
     "replicate.paths": "historical_paths",
     "replicate.report": "run_job",
-    "replicate.smile": "Smile smile",
+    "replicate.smile": "Smile match_quotes smile",
     "replicate.strategy": "Strategy load",
 }
 

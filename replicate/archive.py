@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pdesolvers import checks
 from pdesolvers.contracts import American, Barrier, Digital, European
@@ -17,6 +18,7 @@ from pdesolvers.errors import InputError
 from replicate.contracts import Book, Contract, Payoff
 from replicate.files import write_atomically
 from replicate.program.curve import Curve
+from replicate.program.desk.overlay import Overlay, finer, no_positions
 from replicate.program.grid import Grid
 from replicate.program.held_out import Estimate
 from replicate.program.ledger import Hedge
@@ -29,6 +31,7 @@ from replicate.schedule import checked_dates
 FORMAT = "option-replicate strategy"
 VERSION = 1
 _SINGLE = {kind.__name__: kind for kind in (European, American, Digital, Barrier)}
+_OVERLAY_TERMS = ("markup", "cost", "risk_aversion", "objective")
 _MAX_BYTES = 200_000_000  # unpacked; the largest grid allowed takes far less
 
 
@@ -51,6 +54,10 @@ def write(path: str | PathLike[str], parts: dict[str, Any]) -> None:
         arrays["exercise"] = [hedges[0].claim.lows, hedges[0].claim.highs]
     if isinstance(option, Payoff) and isinstance(option.function, Curve):
         arrays["payoff"] = [option.function.knots, option.function.values]
+    if overlay := parts["_overlay"]:
+        header["overlay"] = {name: getattr(overlay, name) for name in _OVERLAY_TERMS}
+        header["overlay"]["positions"] = overlay.positions.to_dict("list")
+        arrays["edges"] = overlay.edges
     buffer = io.BytesIO()
     np.savez_compressed(buffer, header=json.dumps(header), **arrays)
     write_atomically(path, buffer.getvalue())
@@ -123,4 +130,18 @@ def _fields(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
         "_units": units,
         "_hedges": tuple(Hedge(c, grid, h) for c, h in zip(claims, holdings, strict=True)),
         "_held_out": Estimate(**header["held_out"]),
+        "_overlay": _overlay(header["overlay"], arrays["edges"], grid, units)
+        if "overlay" in header
+        else None,
     }
+
+
+def _overlay(stored: dict[str, Any], edges: Any, grid: Grid, units: Units) -> Overlay:
+    levels, edges = finer(grid.nodes[0]), np.ascontiguousarray(edges, float)
+    positions = pd.DataFrame(stored["positions"]).astype(no_positions().dtypes)
+    if edges.shape != (2, len(grid.nodes) - 1, len(levels), 2):
+        raise ValueError("its arrays do not match")
+    numbers = [edges, positions.drop(columns="kind"), [stored["markup"], stored["cost"]]]
+    if not all(np.isfinite(each).all(axis=None) for each in numbers):
+        raise ValueError("its arrays hold impossible numbers")
+    return Overlay(units, levels, edges, positions, *(stored[name] for name in _OVERLAY_TERMS))

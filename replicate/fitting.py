@@ -3,12 +3,16 @@
 from collections.abc import Callable, Collection
 from typing import Any, get_args
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdesolvers import checks
 from pdesolvers.errors import InputError
 from replicate.contracts import Contract
+from replicate.market import Chain
 from replicate.program import terms
+from replicate.program.desk.refining import refined
+from replicate.program.desk.request import Request
 from replicate.program.methods import METHODS, conditional_on
 from replicate.program.reach import check_reach
 from replicate.program.replication import replicate_claims
@@ -33,6 +37,11 @@ def fit(
     weights: ArrayLike | None = None,
     held_out: bool | None = None,
     dates: ArrayLike | None = None,
+    cost: float = 0.0,
+    risk_aversion: float | None = None,
+    objective: str = "financing",
+    instruments: Chain | pd.DataFrame | None = None,
+    position_limit: float | None = None,
 ) -> Strategy:
     """Find the stock and bond positions that best replicate `option` along `paths`.
 
@@ -53,6 +62,15 @@ def fit(
             the bias of overfitting and costs up to five more solves. By default it is on for
             "conditional" and off for "rsu".
         dates: The calendar date of each column of `paths`, for `Strategy.time`.
+        cost: The share of the value of stock traded that each trade costs: 0.001 is 0.1%. The
+            hedge then trades only at the edges of a band; pass `holding` to `Strategy.delta`.
+        risk_aversion: For the band, the bid and the ask, per unit of spot: a loss L weighs
+            exp(risk_aversion * L / spot). With a `cost` it is by default 25 for one option.
+        objective: "financing" (squared cash flows), "terminal" (the squared error at expiry) or
+            "cvar" (the mean of the seller's worst 5% of final losses).
+        instruments: Listed options with the same expiry, to buy at the ask or sell at the bid
+            and hold: a `Chain`, or a frame with the columns kind, strike, bid and ask.
+        position_limit: The most of any one of those to buy or sell.
 
     >>> import pdesolvers as pde
     >>> model = pde.BlackScholes(spot=62, rate=0.1, vol=0.2)
@@ -70,12 +88,17 @@ def fit(
     contract = terms.traced(option, sample)
     sample = terms.sized(contract, sample)
     *others, main = terms.claims_of(contract, sample.units, sample.times)
+    request = Request.checked(
+        sample.units, cost, risk_aversion, objective, instruments, position_limit
+    )
+    request.check_against(main, method, constrained=constraints is not None)
     dropped = [without] if isinstance(without, str) else without
     problem = build(sample, main, levels, dropped)
     problems = [*(conditional_on(problem.grid, sample, each, dropped) for each in others), problem]
     found = replicate_claims(
         problems, backend, held_out=method == "conditional" if held_out is None else held_out
     )
+    found, overlay = refined(found, problem, request)
     return Strategy(
         option=contract,
         method=method,
@@ -85,6 +108,7 @@ def fit(
         _units=sample.units,
         _hedges=found.hedges,
         _held_out=found.estimate,
+        _overlay=overlay,
     )
 
 

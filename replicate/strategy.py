@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import Barrier
 from pdesolvers.engine import Boundary
 from pdesolvers.errors import InputError
 from replicate import archive
 from replicate.contracts import Contract, title
+from replicate.look_ups import checked_point, nearest_in, plain
+from replicate.program.desk.overlay import Overlay, no_positions
 from replicate.program.held_out import Estimate
 from replicate.program.ledger import Hedge, net
 from replicate.program.sample import checked_paths, forward_chunks
@@ -24,6 +25,7 @@ from replicate.program.solvers import SolveReport
 from replicate.program.stopping import Exercisable, KnockOut
 from replicate.program.units import Units
 from replicate.schedule import share_of_life
+from replicate.summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,6 +53,7 @@ class Strategy:
     _units: Units
     _hedges: tuple[Hedge, ...]
     _held_out: Estimate | Callable[[], Estimate]
+    _overlay: Overlay | None
 
     @property
     def spot(self) -> float:
@@ -66,18 +69,46 @@ class Strategy:
 
     @cached_property
     def price(self) -> float:
-        """What the portfolio costs today."""
-        return float(self.value(0.0, self.spot))
+        """What the portfolio costs today, with any listed options but before trading costs."""
+        markup = self._overlay.markup if self._overlay else 0.0
+        return float(self.value(0.0, self.spot) + markup * self._money)
+
+    @property
+    def ask(self) -> float:
+        """The least at which to sell the option, given the costs and the `risk_aversion`."""
+        return self.price + (self._estimate.to_ask * self._money if self._overlay else 0.0)
+
+    @property
+    def bid(self) -> float:
+        """The most at which to buy it. Both quotes come from held-out paths."""
+        return self.price - (self._estimate.to_bid * self._money if self._overlay else 0.0)
+
+    @property
+    def cost(self) -> float:
+        return self._overlay.cost if self._overlay else 0.0
+
+    @property
+    def risk_aversion(self) -> float | None:
+        return self._overlay.risk_aversion if self._overlay else None
+
+    @property
+    def objective(self) -> str:
+        return self._overlay.objective if self._overlay else "financing"
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        """The listed options on offer, and the `quantity` of each that the option's seller buys."""
+        return self._overlay.positions.copy() if self._overlay else no_positions()
 
     @property
     def standard_error(self) -> float:
         """The sampling error of `price`, from held-out paths."""
-        return self._estimate.standard_error * float(self._units.money(0.0))
+        return self._estimate.standard_error * self._money
 
     @property
     def hedge_error(self) -> float:
         """The standard deviation of `pnl` on held-out paths."""
-        return self._estimate.hedge_error * float(self._units.money(0.0))
+        return self._estimate.hedge_error * self._money
 
     @property
     def times(self) -> Array:
@@ -110,20 +141,34 @@ class Strategy:
     def exercises(self, t: ArrayLike, spot: ArrayLike) -> Any:
         """Whether an American option should be exercised at `spot`, on the date nearest `t`."""
         _, steps, forwards = self._point(t, spot)
-        return _plain(~np.isnan(self._exercisable.settlement(steps, forwards)))
+        return plain(~np.isnan(self._exercisable.settlement(steps, forwards)))
 
-    def delta(self, t: ArrayLike, spot: ArrayLike, *, touched: bool = False) -> Any:
+    def delta(
+        self,
+        t: ArrayLike,
+        spot: ArrayLike,
+        *,
+        touched: bool = False,
+        holding: ArrayLike | None = None,
+        bought: bool = False,
+    ) -> Any:
         """Shares to hold at time `t` with the underlying at `spot`; the two broadcast.
 
-        `touched` says that a barrier was reached on an earlier date.
+        `touched` says that a barrier was reached on an earlier date. With a `cost`, the answer is
+        the point of the no-trade band that is nearest the shares in `holding`, or else its middle.
+        `bought` asks for the hedge of the option's buyer, which has the opposite sign.
         """
         t, (_, stock) = self._read(t, spot, touched)
-        return _plain(stock * self._units.shares(t))
+        band = np.array([stock, stock])
+        if self._overlay:
+            band += self._overlay.band(*self._point(t, spot)[1:], bought)
+        band *= (-1 if bought else 1) * self._units.shares(t)
+        return plain(nearest_in(band, holding) + 0.0)
 
     def value(self, t: ArrayLike, spot: ArrayLike, *, touched: bool = False) -> Any:
         """The option's value at time `t` with the underlying at `spot`; the two broadcast."""
         t, (value, _) = self._read(t, spot, touched)
-        return _plain(value * self._units.money(t))
+        return plain(value * self._units.money(t))
 
     def time(self, date: object) -> float:
         """The `t` that stands for the close of a calendar `date`. Needs `fit(dates=...)`."""
@@ -133,11 +178,19 @@ class Strategy:
 
     def cash_flows(self, paths: ArrayLike) -> Array:
         """The money added at the end of each step, discounted to today: (n_paths, steps)."""
-        return self._along(paths, Hedge.financing)
+        flows = self._along(paths, self._netted(Hedge.financing))
+        if self._overlay:
+            flows += self._along(paths, partial(self._overlay.financing, self._hedges))
+        return flows
 
     def pnl(self, paths: ArrayLike) -> Array:
-        """For each path, today's value of selling the option at `price` and hedging it."""
-        return self.price - self._along(paths, Hedge.cost)
+        """For each path, today's value of selling the option at `price` and hedging it.
+
+        It is net of trading costs, starting from no shares, and of any listed options' premiums.
+        """
+        if self._overlay:
+            return self.price - self._along(paths, partial(self._overlay.break_even, self._hedges))
+        return self.price - self._along(paths, self._netted(Hedge.cost))
 
     def to_frame(self) -> pd.DataFrame:
         """A row per node: time, spot, value, stock (shares) and bond (money)."""
@@ -150,19 +203,7 @@ class Strategy:
 
     def summary(self) -> str:
         """The price, the first trade and how far to trust them, as text."""
-        option, report = self.option, self.report
-        steps, levels = len(self.times) - 1, len(self.levels)
-        rows = {
-            "Option": f"{title(option)}, {option.expiry:.4g} years",
-            "Market": f"spot {self.spot:g}, rate {self.rate:.2%}, yield {self.dividend_yield:.2%}",
-            "Price": f"{self.price:.6g} (standard error {self.standard_error:.2g})",
-            "Delta": f"{self.delta(0.0, self.spot):.4f} shares",
-            "Hedge error": f"{self.hedge_error:.4g} (standard deviation on held-out paths)",
-            "Fit": f"{self.method}, {self.n_paths:,} paths, {steps} steps, {levels} levels",
-            "Solver": f"{report.solver}, {report.iterations} iterations, verified optimal",
-            "Fallback": report.fallback and f"Clarabel was used: {report.fallback}",
-        }
-        return "\n".join(f"{name:<12} {text}" for name, text in rows.items() if text)
+        return summarise(self)
 
     def plot(self) -> "Figure":
         """The value and the position over time and spot."""
@@ -197,7 +238,14 @@ class Strategy:
 
     @cached_property
     def _holdings(self) -> Array:
-        return net([hedge.holdings for hedge in self._hedges])
+        holdings = net([hedge.holdings for hedge in self._hedges]).copy()
+        if self._overlay:
+            holdings[..., 1] += self._overlay.at_nodes
+        return holdings
+
+    @property
+    def _money(self) -> float:
+        return float(self._units.money(0.0))
 
     @property
     def _exercisable(self) -> Exercisable:
@@ -214,7 +262,7 @@ class Strategy:
 
     def _point(self, t: ArrayLike, spot: ArrayLike) -> tuple[Array, Array, Array]:
         """The checked times, in years and in steps, and the forward prices."""
-        times, spots = _checked_point(t, spot, self.option.expiry)
+        times, spots = checked_point(t, spot, self.option.expiry)
         steps = times / self.option.expiry * (len(self._holdings) - 1)
         return times, np.asarray(steps), np.asarray(spots / self._units.price(times))
 
@@ -235,7 +283,10 @@ class Strategy:
             found[0] = np.maximum(found[0], 0.0)  # a knock-in is a difference of two estimates
         return times, found + 0.0
 
-    def _along(self, paths: ArrayLike, amounts: Callable[[Hedge, Array], Array]) -> Array:
+    def _netted(self, amounts: Callable[[Hedge, Array], Array]) -> Callable[[Array], Array]:
+        return lambda forwards: net([amounts(hedge, forwards) for hedge in self._hedges])
+
+    def _along(self, paths: ArrayLike, amounts: Callable[[Array], Array]) -> Array:
         prices = checked_paths(paths)
         if prices.shape[1] != len(self.times):
             raise InputError(
@@ -243,8 +294,7 @@ class Strategy:
                 f"pass paths shaped (n_paths, {len(self.times)})"
             )
         chunks = forward_chunks(prices, self._units, self.times)
-        found = [net([amounts(hedge, chunk) for hedge in self._hedges]) for _, chunk in chunks]
-        return np.asarray(np.concatenate(found) * self._units.money(0.0))
+        return np.concatenate([amounts(chunk) for _, chunk in chunks]) * self._money
 
 
 def load(path: str | PathLike[str]) -> Strategy:
@@ -255,22 +305,3 @@ def load(path: str | PathLike[str]) -> Strategy:
     pdesolvers.errors.InputError: cannot read missing.npz: No such file or directory
     """
     return Strategy(**archive.read(path))
-
-
-def _checked_point(t: ArrayLike, spot: ArrayLike, expiry: float) -> tuple[Array, Array]:
-    try:
-        times, spots = np.broadcast_arrays(np.asarray(t, float), np.asarray(spot, float))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"t (years) and spot must be numbers that broadcast: {error}") from None
-    outside = ~((times >= -1e-9 * expiry) & (times <= expiry * (1 + 1e-9)))
-    if outside.any():
-        raise InputError(
-            f"t={times[outside][0]:g} is outside the option's life; pass years from 0 to {expiry:g}"
-        )
-    for bad in spots[~(np.isfinite(spots) & (spots > 0))][:1]:
-        checks.positive("spot", bad)
-    return np.clip(times, 0.0, expiry), spots
-
-
-def _plain(values: Any) -> Any:
-    return values.item() if np.ndim(values) == 0 else values

@@ -18,7 +18,9 @@ def hedge(
     quantity: Annotated[
         float, Option(help="Options sold, times the shares each covers; negative if bought.")
     ] = 1.0,
-    holding: Annotated[float, Option(help="Shares held now.")] = 0.0,
+    holding: Annotated[
+        float, Option(help="Shares held now. With trading costs, the advice depends on them.")
+    ] = 0.0,
     touched: Annotated[
         bool, Option("--touched", help="The barrier was reached on an earlier date.")
     ] = False,
@@ -46,7 +48,10 @@ def hedge(
             raise rp.InputError(f"{strategy} was fitted without dates; pass time= in years")
         date = date or datetime.date.today().isoformat()
         time = saved.time(date)
-    delta, value = (read(time, spot, touched=touched) for read in (saved.delta, saved.value))
+    quantity, holding = checks.finite("quantity", quantity), checks.finite("holding", holding)
+    each = holding / abs(quantity) if quantity else None
+    shares = saved.delta(time, spot, touched=touched, holding=each, bought=quantity < 0)
+    delta, value = -shares if quantity < 0 else shares, saved.value(time, spot, touched=touched)
     exercise = isinstance(saved.option, rp.American) and saved.exercises(time, spot)
     if not saved.levels[0] <= spot <= saved.levels[-1]:
         warnings.warn(
@@ -55,12 +60,14 @@ def hedge(
             rp.DataWarning,
             stacklevel=1,
         )
-    hold = checks.finite("quantity", quantity) * delta
-    trade = hold - checks.finite("holding", holding)
+    hold = holding if shares == each else abs(quantity) * shares
+    trade, listed = hold - holding, saved.positions.query("quantity != 0")
+    listed = listed[["kind", "strike"]].assign(quantity=quantity * listed["quantity"])
 
     if json:
         when = {"date": date, "time": time, "spot": spot, "quantity": quantity}
         advice = {"hold": hold, "trade": trade, "exercise": exercise}
+        advice["listed"] = listed.to_dict("records")
         output.print_json({**when, "value": value, "delta": delta, **advice})
         return
     side = "sold" if quantity >= 0 else "bought"
@@ -68,6 +75,11 @@ def hedge(
     print(f"Now       {date or f'{time:g} years in'}, spot {spot:g}")
     print(f"Value     {value:.6g} each, delta {delta:.4f}")
     print(f"Hold      {hold:,.4f} shares")
-    print(f"Trade     {'buy' if trade >= 0 else 'sell'} {abs(trade):,.4f} shares")
+    if saved.cost and not trade:
+        print("Trade     nothing: the holding is inside the no-trade band")
+    else:
+        print(f"Trade     {'buy' if trade >= 0 else 'sell'} {abs(trade):,.4f} shares")
+    for kind, strike, size in listed.itertuples(index=False):
+        print(f"Assumes   {size:+,.4f} x {kind} {strike:g}, held since the start")
     if exercise:
         print("Exercise  pays now; if the option is exercised, close the hedge")

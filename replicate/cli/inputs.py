@@ -2,13 +2,14 @@
 
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pdesolvers.errors import DataWarning, InputError
-from replicate.market import last_close, load_history, sample_history
+from replicate.market import Chain, last_close, load_chain, load_history, sample_history
 from replicate.market.exchanges import EXCHANGES, US
 from replicate.market.moments import parse_day
 from replicate.paths.historical import closes_per_year
@@ -18,6 +19,16 @@ def history_from(source: str, **reading: Any) -> pd.Series:
     if source == "sample" and not Path(source).exists():
         return sample_history()
     return load_history(source, **reading)
+
+
+def chain_from(
+    sources: list[str], today: pd.Timestamp, expiry: pd.Timestamp, **reading: Any
+) -> Chain:
+    """The options that expire on `expiry`. A file that does not date its quotes is `today`'s."""
+    chain = load_chain(sources, None, None, expiry, **reading)
+    if chain.quote_time or chain.latest_trade:
+        return chain
+    return replace(chain, quote_time=f"{today:%Y-%m-%d}")
 
 
 def as_of(

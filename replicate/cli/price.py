@@ -34,6 +34,20 @@ def price(
     quote: Annotated[
         float | None, Option(help="Massage the paths until the option has this market price.")
     ] = None,
+    cost: Annotated[
+        float, Option(help="Of trading the stock, as a share of the value traded: 0.001.")
+    ] = 0.0,
+    risk_aversion: Annotated[
+        float | None, Option(help="Per unit of spot.  [default: 25, with a cost]")
+    ] = None,
+    objective: Annotated[str, Option(help="financing, terminal or cvar.")] = "financing",
+    instruments: Annotated[
+        list[str] | None,
+        Option(help="Listed options to hedge with as well: a file (repeat for two) or a ticker."),
+    ] = None,
+    position_limit: Annotated[
+        float | None, Option(help="The most of any one listed option to buy or sell.")
+    ] = None,
     windows: Annotated[str, Option(help="overlapping, disjoint or bootstrap.")] = "overlapping",
     scaling: options.Scaling = "ewma",
     lookback: options.Lookback = None,
@@ -82,7 +96,12 @@ def price(
     settings: dict[str, Any] = {"method": method, "levels": levels, "solver": solver, **market}
     if quote is not None:
         paths = rp.massage(option, paths, quote, **settings)
-    strategy = rp.fit(option, paths, dates=dates, **settings)
+    reading: dict[str, Any] = {"day_first": day_first, "decimal": decimal, "offline": offline}
+    listed = inputs.chain_from(instruments, today, dates[-1], **reading) if instruments else None
+    strategy = rp.fit(
+        option, paths, dates=dates, cost=cost, risk_aversion=risk_aversion, objective=objective,
+        instruments=listed, position_limit=position_limit, **settings,
+    )  # fmt: skip
     implied = None
     if type(option) is rp.European:
         implied = float(pde.implied_vol(strategy.price, spot=spot, **asdict(option), **market))
@@ -102,7 +121,10 @@ def price(
         {
             "price": strategy.price,
             "standard_error": strategy.standard_error,
-            "delta": strategy.delta(0.0, spot),
+            "bid": strategy.bid,
+            "ask": strategy.ask,
+            "delta": strategy.delta(0.0, spot, holding=0.0),
+            "positions": strategy.positions.query("quantity != 0").to_dict("records"),
             "hedge_error": strategy.hedge_error,
             "implied_vol": implied,
             "option": archive.terms_of(option),
@@ -111,6 +133,9 @@ def price(
             "years": option.expiry,
             "spot": spot,
             **market,
+            "cost": cost,
+            "risk_aversion": strategy.risk_aversion,
+            "objective": objective,
             "method": method,
             "n_paths": strategy.n_paths,
             "steps": len(dates) - 1,

@@ -31,6 +31,13 @@ def smile(
     ] = None,
     root: Annotated[str | None, Option(help="SPX or SPXW, say, where both expire then.")] = None,
     american: Annotated[bool | None, Option(help="Override the root's exercise style.")] = None,
+    match: Annotated[
+        str | None,
+        Option(
+            help="Weight the paths to match these quotes: strikes with commas between, or 25-delta "
+            "for the one at the money and the 25-delta put and call. Looks back 20 years."
+        ),
+    ] = None,
     scaling: options.Scaling = "ewma",
     lookback: options.Lookback = None,
     column: options.Column = None,
@@ -61,18 +68,26 @@ def smile(
     )
     found = rp.smile(
         quotes, closes, expiry, rate, dividend_yield=dividend_yield, root=root, american=american,
-        scaling=inputs.scaling_from(scaling), lookback=lookback,
+        scaling=inputs.scaling_from(scaling), lookback=lookback, match=_match_from(match),
     )  # fmt: skip
     show(found, plot, json)
+
+
+def _match_from(text: str | None) -> str | list[float] | None:
+    try:
+        return None if text is None else [float(strike) for strike in text.split(",")]
+    except ValueError:
+        return text
 
 
 def show(found: "Smile", plot: Path | None, json: bool) -> None:
     if json:
         facts = ("expiry", "root", "years", "quote_time", "spot", "forward", "rate", "dropped")
         results = ("calibration_strike", "atm_vol", "mean_error", "n_paths", "history_end")
+        matching = ("matched_strikes", "effective_paths")
         output.print_json(
             {name: getattr(found.market, name) for name in facts}
-            | {name: getattr(found, name) for name in results}
+            | {name: getattr(found, name) for name in results + matching}
             | {"table": found.table.to_dict("records")}
         )
     else:

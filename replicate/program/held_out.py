@@ -23,11 +23,16 @@ _MANY_PATHS = 5_000  # from here on, half of the paths fit as good a hedge as al
 
 @dataclass(frozen=True)
 class Estimate:
-    """The mean cost of replication, its standard error, and one path's deviation from it."""
+    """The mean cost of replication, its standard error, and one path's deviation from it.
+
+    `to_ask` and `to_bid` are how far above and below the price those quotes lie.
+    """
 
     price: float
     standard_error: float
     hedge_error: float
+    to_ask: float = 0.0
+    to_bid: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +46,7 @@ class Fold:
 def fit_folds(problem: Problem, solver: Solver) -> list[Fold]:
     return [
         Fold(rows, solver.solve(problem, problem.quadratic(weights), rough=True))
-        for rows, weights in _splits(problem.sample)
+        for rows, weights in splits(problem.sample)
     ]
 
 
@@ -76,7 +81,7 @@ def standard_error(surprises: Array, overlap: int) -> float:
     return math.sqrt(np.sum(sums**2) / block / (count * (count - block)))
 
 
-def _splits(sample: Sample) -> Iterator[tuple[slice, Array]]:
+def splits(sample: Sample) -> Iterator[tuple[slice, Array]]:
     """Folds of neighbouring rows, each with the weights on which to fit its hedge.
 
     Rolling windows beside a fold share its returns, and are left out as well.

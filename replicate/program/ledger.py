@@ -44,9 +44,14 @@ class Hedge:
 
     def cost(self, forwards: Array) -> Array:
         """The payoff less the hedge's gains: the premium at which each path would break even."""
+        stock, cash = self.along(forwards)
+        return np.asarray(cash - np.einsum("pj,pj->p", stock, np.diff(forwards)))
+
+    def along(self, forwards: Array) -> tuple[Array, Array]:
+        """The position during each step of each path, and what the claim pays in the end."""
         _, stock = self.grid.read(self.holdings, np.arange(forwards.shape[1]), forwards)
         alive, cash = fate(self.claim, forwards)
-        return np.asarray(cash - np.einsum("pj,pj->p", alive * stock[:, :-1], np.diff(forwards)))
+        return alive * stock[:, :-1], cash
 
 
 def net(amounts: list[Array]) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
-from replicate.program.held_out import Estimate, estimate, fit_folds, held_out_costs
+from replicate.program.held_out import Estimate, Fold, estimate, fit_folds, held_out_costs
 from replicate.program.ledger import Hedge, net
 from replicate.program.problem import Problem
 from replicate.program.solvers import Solver, SolveReport
@@ -18,22 +18,27 @@ _MAX_ROUNDS = 8
 
 @dataclass(frozen=True, eq=False)
 class Replication:
-    """A hedge for each claim. `estimate` is a function if it still needs solves."""
+    """A hedge for each claim, and `folds()` that give the same without each fold of paths.
+
+    `estimate` is a function if it still needs solves.
+    """
 
     hedges: tuple[Hedge, ...]
     report: SolveReport
     estimate: Estimate | Callable[[], Estimate]
+    folds: Callable[[], list[tuple[Hedge, ...]]]
 
 
 def replicate_claims(problems: list[Problem], solver: Solver, held_out: bool) -> Replication:
     """With `held_out`, each portfolio starts from its held-out price; otherwise from the one at
     which mean financing is zero on the fitted paths."""
-    hedges, reports, costs = [], [], []
+    hedges, reports, costs, fitted = [], [], [], []
     problems = [_with_exercise_rule(problem, solver) for problem in problems]
     for problem in problems:
         price = None
         if held_out:
             folds = fit_folds(problem, solver)
+            fitted.append(folds)
             costs.append(held_out_costs(problem, folds))
             price = _admissible_price(problem, costs[-1])
             reports += [fold.solution.report for fold in folds]
@@ -41,8 +46,9 @@ def replicate_claims(problems: list[Problem], solver: Solver, held_out: bool) ->
         hedges.append(Hedge(problem.claim, problem.grid, solution.holdings))
         reports.append(solution.report)
     report = replace(reports[-1], fallback=max(each.fallback for each in reports))
-    found = estimate(net(costs), problems[0].sample) if held_out else _OnDemand(problems, solver)
-    return Replication(tuple(hedges), report, found)
+    later = _OnDemand(problems, solver, fitted)
+    found = estimate(net(costs), problems[0].sample) if held_out else later.estimate
+    return Replication(tuple(hedges), report, found, later.hedges)
 
 
 def _with_exercise_rule(problem: Problem, solver: Solver) -> Problem:
@@ -68,15 +74,26 @@ def _admissible_price(problem: Problem, costs: Array) -> float | None:
 
 
 class _OnDemand:
-    """The held-out estimate, left until it is asked for. Holds the paths, and not a copy."""
+    """The held-out fits, left until they are asked for. Holds the paths, and not a copy."""
 
-    def __init__(self, problems: list[Problem], solver: Solver) -> None:
-        self._problems, self._solver = problems, solver
-        self._checksum = problems[0].sample.paths.sum()
+    def __init__(self, problems: list[Problem], solver: Solver, fitted: list[list[Fold]]) -> None:
+        self._problems, self._solver, self._fitted = problems, solver, fitted
+        self._checksum = None if fitted else problems[0].sample.paths.sum()
 
-    def __call__(self) -> Estimate:
-        sample = self._problems[0].sample
-        if sample.paths.sum() != self._checksum:
+    def estimate(self) -> Estimate:
+        costs = list(map(held_out_costs, self._problems, self._folds()))
+        return estimate(net(costs), self._problems[0].sample)
+
+    def hedges(self) -> list[tuple[Hedge, ...]]:
+        by_claim = [
+            [Hedge(problem.claim, problem.grid, fold.solution.holdings) for fold in folds]
+            for problem, folds in zip(self._problems, self._folds(), strict=True)
+        ]
+        return list(zip(*by_claim, strict=True))
+
+    def _folds(self) -> list[list[Fold]]:
+        if self._fitted:
+            return self._fitted
+        if self._problems[0].sample.paths.sum() != self._checksum:
             raise InputError("the paths have changed since the fit; fit again, on a copy of them")
-        costs = [held_out_costs(each, fit_folds(each, self._solver)) for each in self._problems]
-        return estimate(net(costs), sample)
+        return [fit_folds(problem, self._solver) for problem in self._problems]

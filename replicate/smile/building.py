@@ -2,25 +2,30 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdesolvers.analytic.vanilla import black_scholes
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol
 from replicate.market import Chain
 from replicate.market.moments import Moment
 from replicate.paths.historical import checked_closes, historical_paths
+from replicate.paths.weighting import effective_count
 from replicate.program.held_out import standard_error
+from replicate.smile.matching import chosen_rows, matched
 from replicate.smile.quotes import MarketSmile, market_smile
 from replicate.smile.replicated import Anchor, calibrate, replicate_calls
 from replicate.smile.result import Smile
 from replicate.smile.shape import arbitrage_free
 
 _STALE_HISTORY = pd.Timedelta(days=14)
+# Weights bring old windows up to date, and the wings need more than one or two crashes.
+_MATCHING_LOOKBACK = 20.0
 
 
 def smile(
@@ -34,13 +39,18 @@ def smile(
     american: bool | None = None,
     scaling: str | pd.Series | None = "ewma",
     lookback: float | None = None,
+    match: str | Sequence[float] | None = None,
 ) -> Smile:
-    """Price one expiry's quotes from `history`, calibrated to the at-the-money quote alone.
+    """Price one expiry's quotes from `history`, calibrated to the at-the-money quote.
 
     No close later than the quotes is used. The forward comes from put-call parity, as does
     `rate` (a yearly decimal) unless it is given. `dividend_yield` matters only where parity
     gives no forward. `root` picks SPX or SPXW, say, and `american` overrides the root's exercise
     style. `scaling` and `lookback` are those of `historical_paths`.
+
+    `match` weights the paths so that further quotes are priced within their spreads: pass their
+    strikes, or "25-delta" for the one at the money and the 25-delta put and call. The default
+    `lookback` is then twenty years.
 
     >>> import replicate as rp
     >>> found = smile(rp.sample_chain(), rp.sample_history(), rate=0.023)
@@ -60,12 +70,25 @@ def smile(
             f"no usable quote is near the forward of {market.forward:.6g} (the nearest strike is "
             f"{calibration_strike:g}), so there is nothing to calibrate to; choose another expiry="
         )
+    chosen = chosen_rows(market, match, nearest)
+    if chosen and lookback is None:
+        lookback = max(_MATCHING_LOOKBACK, 10 * market.years)
     paths = historical_paths(
         past, market.years, market.trading_days, 1.0, vol, scaling=scaling, lookback=lookback
     )
     centre = calibrate(paths, market.years, strikes[nearest], vol)
-    table = market.table.join(_model_columns(market, centre, strikes, nearest))
-    return Smile(market, table, calibration_strike, len(paths), past.index[-1])
+    if chosen:
+        centre = matched(centre, market, chosen)
+    table = market.table.join(_model_columns(market, centre, strikes, nearest, chosen))
+    return Smile(
+        market=market,
+        table=table,
+        calibration_strike=calibration_strike,
+        n_paths=len(paths),
+        history_end=past.index[-1],
+        matched_strikes=tuple(market.table["strike"].iloc[chosen]),
+        effective_paths=effective_count(centre.problem.sample.weights),
+    )
 
 
 def _known_by(history: pd.Series, date: pd.Timestamp) -> pd.Series:
@@ -91,24 +114,28 @@ def _known_by(history: pd.Series, date: pd.Timestamp) -> pd.Series:
 
 
 def _model_columns(
-    market: MarketSmile, centre: Anchor, strikes: Array, nearest: int
+    market: MarketSmile, centre: Anchor, strikes: Array, nearest: int, chosen: list[int]
 ) -> pd.DataFrame:
     sample = centre.problem.sample
     step = math.exp(sample.step_vol)
     reached = (strikes > sample.low / step) & (strikes < sample.high * step)
-    reached[nearest] = True
+    reached[[nearest, *chosen]] = True
     middle = int(reached[:nearest].sum())
     priced, is_put = strikes[reached], (market.table["kind"] == "put").to_numpy()[reached]
     costs, positions = replicate_calls(centre, priced)
 
-    calls = arbitrage_free(priced, costs.mean(axis=1))
+    means = np.mean(sample.weights * costs, axis=1, keepdims=True)
+    calls = arbitrage_free(priced, means[:, 0])
     prices = np.maximum(calls - is_put * (1 - priced), 0.0)
     terms: dict[str, Any] = {"strike": priced, "expiry": market.years, "spot": 1.0, "rate": 0.0}
     vols = np.nan_to_num(implied_vol(prices, np.where(is_put, "put", "call"), **terms))
     # Calibration cancels whatever error a strike shares with the quote that was matched.
     vegas = np.maximum(black_scholes("call", vol=vols, **terms).vega, 1e-12)
-    surprises = (costs - costs.mean(axis=1, keepdims=True)) / vegas[:, None]
-    surprises -= np.outer(vols / vols[middle], surprises[middle])
+    surprises = (costs - means) / vegas[:, None]
+    if chosen:
+        surprises = _unexplained(surprises, np.cumsum(reached)[chosen] - 1, sample.weights)
+    else:
+        surprises -= np.outer(vols / vols[middle], surprises[middle])
 
     today = market.discount * market.forward
     columns = pd.DataFrame(
@@ -123,3 +150,10 @@ def _model_columns(
     # Paths that pass a strike but leave it no time value have not priced it either.
     columns = columns[prices > 1e-12].reindex(market.table.index)
     return columns.assign(reached=columns["model_price"].notna())
+
+
+def _unexplained(surprises: Array, pinned: IntArray, weights: Array) -> Array:
+    """Each path's share in each row's error, once the `pinned` rows are made to have none."""
+    root = np.sqrt(weights)[:, None]
+    slopes = np.linalg.lstsq(root * surprises[pinned].T, root * surprises.T)[0]
+    return np.asarray(weights * (surprises - slopes.T @ surprises[pinned]))

@@ -21,8 +21,10 @@ class Smile:
             model_price, model_vol, standard_error (of model_vol, given the calibration),
             hedge_ratio (shares per option) and reached, which is false where no path comes
             within one day's move of the strike; the other four are then NaN.
-        calibration_strike: The one quote that the paths were made to match.
+        calibration_strike: The quote to which the paths were stretched.
         n_paths: The windows of history used, the last of which ends on `history_end`.
+        matched_strikes: The quotes that weights on the paths were made to match, if any.
+        effective_paths: How many windows of equal weight those weights are worth.
     """
 
     market: MarketSmile
@@ -30,6 +32,8 @@ class Smile:
     calibration_strike: float
     n_paths: int
     history_end: pd.Timestamp
+    matched_strikes: tuple[float, ...]
+    effective_paths: float
 
     @property
     def forward(self) -> float:
@@ -55,13 +59,17 @@ class Smile:
         unpriced = len(self.table) - len(reached)
         flat_error = (reached["market_vol"] - self.atm_vol).abs().mean()
         dropped = ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items())
+        matched = ", ".join(f"{strike:g}" for strike in self.matched_strikes)
         rows = {
             "Expiry": f"{market.root} {market.expiry:%Y-%m-%d}, {365 * market.years:.4g} days "
             f"after the quotes of {market.quote_time:%Y-%m-%d %H:%M %Z}",
             "Forward": f"{self.forward:.6g} ({market.forward_source}), "
             f"rate {market.rate:.2%} ({market.rate_source})",
             "Paths": f"{self.n_paths:,} windows of history up to {self.history_end:%Y-%m-%d}",
-            "Calibrated": f"to strike {self.calibration_strike:g} alone, at {self.atm_vol:.2%}",
+            "Calibrated": f"to strike {self.calibration_strike:g}{'' if matched else ' alone'}, "
+            f"at {self.atm_vol:.2%}",
+            "Matched": matched
+            and f"strikes {matched}, by weights worth {self.effective_paths:,.0f} equal windows",
             "Mean error": f"{100 * self.mean_error:.2f} volatility points over {len(reached)} "
             f"quotes (a flat volatility: {100 * flat_error:.2f})",
             "Unpriced": f"{unpriced} of {len(self.table)} strikes, beyond the paths"

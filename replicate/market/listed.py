@@ -1,0 +1,77 @@
+"""The listed options that expire together with a set of paths."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers import checks
+from pdesolvers.errors import DataWarning, InputError
+from replicate.market.chain import Chain
+from replicate.market.exchanges import EXCHANGES, is_adjusted, underlying_of
+
+COLUMNS = ["kind", "strike", "bid", "ask"]
+MAX_OPTIONS = 1_000
+_SERIES, _YEAR = ["expiry", "root"], pd.Timedelta(days=365)
+_SAME_EXPIRY = 1.05 / 365  # counts of days to one date differ by the hours of quote and settlement
+
+
+def listed_options(
+    name: str, quotes: Chain | pd.DataFrame, expiry: float, spot: float
+) -> pd.DataFrame:
+    """Kind, strike, bid and ask of the options that expire in `expiry` years; no bid is zero.
+
+    A chain's unquoted and crossed contracts are left out. A frame is taken to be a deliberate
+    choice, so such a row in one is refused.
+    """
+    table = _of_chain(quotes, expiry, spot) if isinstance(quotes, Chain) else quotes
+    if not isinstance(table, pd.DataFrame) or not set(COLUMNS) <= set(table):
+        raise InputError(
+            f"{name} must be a Chain, or a DataFrame with the columns {', '.join(COLUMNS)}"
+        )
+    if "expiry" in table and table["expiry"].nunique() > 1:
+        raise InputError(f"{name} has several expiries; keep the option's, or pass the Chain")
+    if not 0 < len(table) <= MAX_OPTIONS:
+        raise InputError(f"{name} has {len(table):,} quoted options; pass 1 to {MAX_OPTIONS:,}")
+    table = table[COLUMNS].assign(bid=table["bid"].where(table["bid"].notna(), 0.0))
+    for kind, strike, bid, ask in table.itertuples(index=False):
+        checks.choice("kind", kind, ("call", "put"))
+        option = f"the {checks.positive('strike', strike):g} {kind}"
+        if checks.non_negative(f"{option}'s bid", bid) > checks.positive(f"{option}'s ask", ask):
+            raise InputError(f"{option} is bid {bid:g}, above its ask of {ask:g}; mend or drop it")
+    for kind, strike, _, _ in table[table.duplicated(["kind", "strike"])].head(1).to_numpy():
+        raise InputError(f"{name} has the {strike:g} {kind} twice; keep one quote")
+    return table.astype(dict.fromkeys(COLUMNS[1:], float)).reset_index(drop=True)
+
+
+def _of_chain(chain: Chain, expiry: float, spot: float) -> pd.DataFrame:
+    table = chain.quotes[(chain.quotes["ask"] > 0) & ~(chain.quotes["bid"] > chain.quotes["ask"])]
+    if len(set(map(underlying_of, table["root"].unique()))) > 1:
+        raise InputError(f"{chain.source} has several underlyings; pass one's rows of chain.quotes")
+    if (chain.quote_time or chain.latest_trade) and len(table):
+        table = _expiring(chain, table, expiry)
+    elif table["expiry"].nunique() > 1:
+        raise InputError(f"{chain.source} does not say when it was quoted; pass quote_time=")
+    if chain.spot is not None and abs(np.log(chain.spot / spot)) > 0.002:
+        warnings.warn(
+            f"{chain.source} was quoted with the spot at {chain.spot:g}, but the paths start at "
+            f"{spot:g}, so its prices do not suit them; start the paths at chain.spot",
+            DataWarning,
+            stacklevel=2,
+        )
+    return table
+
+
+def _expiring(chain: Chain, table: pd.DataFrame, expiry: float) -> pd.DataFrame:
+    """The series that settles nearest `expiry`; one adjusted for a corporate action comes last."""
+    exchange = EXCHANGES[chain.exchange]
+    now, series = exchange.clock(chain.quote_time or chain.latest_trade), table.groupby(_SERIES)
+    years = {key: (exchange.settlement(*key) - now) / _YEAR for key in series.groups}
+    nearest = min(years, key=lambda key: (is_adjusted(key[1]), abs(years[key] - expiry)))
+    if years[nearest] <= 0 or abs(years[nearest] - expiry) > _SAME_EXPIRY:
+        raise InputError(
+            f"{chain.source}, quoted on {now:%Y-%m-%d}, lists nothing that expires in "
+            f"{365 * expiry:.4g} days; the nearest is {nearest[0]:%Y-%m-%d}, {years[nearest]:.5f} "
+            "years away. Check the expiry and quote_time="
+        )
+    return series.get_group(nearest)

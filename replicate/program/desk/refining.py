@@ -1,0 +1,98 @@
+"""From the program's hedge to the desk's, with errors and quotes from held-out paths."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pdesolvers.arrays import Array
+from pdesolvers.errors import DataWarning
+from replicate.paths.weighting import effective_count
+from replicate.program.desk.instruments import Listed, stock_hedges
+from replicate.program.desk.overlay import BUYER, SELLER, Overlay, finer, no_positions
+from replicate.program.desk.request import Request
+from replicate.program.desk.stage import Stage
+from replicate.program.held_out import Estimate, estimate, splits
+from replicate.program.ledger import Hedge
+from replicate.program.problem import Problem
+from replicate.program.replication import Replication
+from replicate.program.sample import Sample, forward_chunks
+
+_FEWEST_PATHS = 10  # to carry an exponential mean, or it is little more than the worst loss
+
+
+def refined(
+    found: Replication, problem: Problem, request: Request
+) -> tuple[Replication, Overlay | None]:
+    """Fit what `request` asks for on top of `found`, whose estimate then has to be made anew."""
+    if not request.arguments:
+        return found, None
+    sample, levels = problem.sample, finer(problem.grid.nodes[0])
+    quotes = no_positions() if request.instruments is None else request.instruments
+    reached = Listed.of(quotes, sample.units).reached(sample)
+    listed, folds = Listed.of(quotes[reached], sample.units), [rows for rows, _ in splits(sample)]
+    *fold_tables, tables = stock_hedges(listed, sample, levels, len(folds))
+    values = np.zeros(len(listed.strikes))
+    for rows, table in zip(folds, fold_tables, strict=True):
+        for weights, forwards in _chunks(sample, rows):
+            values += weights @ listed.costs(table, levels, forwards) / len(sample.paths)
+
+    stage = Stage(request, problem, levels, quotes, reached, listed, values)
+    overlay = stage.fit(found.hedges, tables, sample.weights)
+    held_out = partial(_held_out, stage, found, fold_tables, overlay)
+    return replace(found, estimate=held_out if callable(found.estimate) else held_out()), overlay
+
+
+def _held_out(stage: Stage, found: Replication, tables: list[Array], final: Overlay) -> Estimate:
+    """Both stages are fitted without each fold, and then tried on it."""
+    sample, friction, parts = stage.problem.sample, stage.friction, []
+    for hedges, table, (rows, weights) in zip(found.folds(), tables, splits(sample), strict=True):
+        overlay = stage.fit(hedges, table, weights)
+        for _, forwards in _chunks(sample, rows):
+            parts.append(_tried(stage, hedges, table, overlay, forwards))
+    priced, seller, seller_turnover, buyer, buyer_turnover = np.hstack(parts)
+
+    listed, quantities = final.held
+    charges = np.array([0.0, listed.outlay(quantities) + listed.outlay(-quantities)])
+    if friction.aversion:
+        shares = sample.weights / len(sample.weights)
+        over, seller_shares = friction.charge(seller, seller_turnover, shares)
+        under, buyer_shares = friction.charge(-buyer, buyer_turnover, shares)
+        charges += [over, under]
+        _warn_if_thin(min(map(effective_count, (seller_shares, buyer_shares))), shares, final)
+    hedge_error = estimate(seller + friction.cost * seller_turnover, sample).hedge_error
+    over, under = charges.tolist()
+    return replace(estimate(priced, sample), hedge_error=hedge_error, to_ask=over, to_bid=under)
+
+
+def _tried(
+    stage: Stage, hedges: tuple[Hedge, ...], table: Array, overlay: Overlay, forwards: Array
+) -> Array:
+    """Rows: the cost of replication behind the price, then the seller's and the buyer's outcomes.
+
+    Listed options count at the paths' prices, so that folds that hold different ones compare.
+    """
+    held = overlay.positions["quantity"].to_numpy()[stage.reached] / overlay.units.size
+    plain = replace(overlay, edges=np.tile((-table @ held)[..., None], (1, 1, 1, 2)))
+    sides = (overlay.outcome(hedges, forwards, side) for side in (SELLER, BUYER))
+    rows = np.vstack([plain.outcome(hedges, forwards)[0], *sides])
+    rows[[0, 1, 3]] += stage.values @ held
+    return rows
+
+
+def _chunks(sample: Sample, fold: slice) -> Iterator[tuple[Array, Array]]:
+    for rows, forwards in forward_chunks(sample.paths[fold], sample.units, sample.times):
+        yield sample.weights[fold][rows], forwards
+
+
+def _warn_if_thin(carrying: float, weights: Array, overlay: Overlay) -> None:
+    if carrying < min(_FEWEST_PATHS, effective_count(weights) / 2):
+        warnings.warn(
+            f"at risk_aversion={overlay.risk_aversion:g} the bid or the ask rests on about "
+            f"{carrying:.0f} of the paths, and is little more than their worst loss; lower "
+            "risk_aversion, or pass more paths",
+            DataWarning,
+            stacklevel=2,
+        )

@@ -1,0 +1,156 @@
+"""Fitting an overlay: first the listed options and the objective's change, then the band."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers.arrays import Array, BoolArray
+from replicate.program import constraints
+from replicate.program.claim import Shaped
+from replicate.program.curve import Curve
+from replicate.program.desk.band import Friction, fit_band
+from replicate.program.desk.instruments import Listed
+from replicate.program.desk.overlay import Overlay, walked
+from replicate.program.desk.request import Request
+from replicate.program.desk.trading import spread
+from replicate.program.desk.trial import Trial
+from replicate.program.ledger import Hedge, net
+from replicate.program.methods import conditional
+from replicate.program.problem import Problem
+from replicate.program.solvers import Solver
+
+_MAX_VALUES = 3_000_000  # paths times steps, or times options: ample for a few dozen unknowns
+_LISTED_CAUTION = 0.1  # against a knot's: a listed option may well be held one for one
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """What every fit of one request shares.
+
+    `listed` are the rows of `quotes` that are `reached`, and `values` their prices on the paths.
+    """
+
+    request: Request
+    problem: Problem
+    levels: Array
+    quotes: pd.DataFrame
+    reached: BoolArray
+    listed: Listed
+    values: Array
+
+    @property
+    def friction(self) -> Friction:
+        units = self.problem.sample.units
+        per_spot = self.request.risk_aversion or 0.0
+        return Friction(self.request.cost, per_spot * float(units.money(0.0)) / units.spot)
+
+    def fit(self, hedges: tuple[Hedge, ...], tables: Array, weights: Array) -> Overlay:
+        """On the paths that have `weights`. `tables` hold each listed option's stock hedge."""
+        trial, quantities = self._trial(hedges, weights), np.zeros(0)
+        if len(self.values):
+            quantities = self._choose(trial, self.listed, tables)[0]
+            static = self._static_hedge(hedges[0], tables, quantities, weights)
+            payoffs = self.listed.payoffs(trial.walk.forwards[:, -1]) @ quantities
+            trial = replace(trial, offset=static, owed=trial.owed - payoffs)
+        if self.request.objective != "financing":
+            nothing = Listed(*np.zeros((4, 0)))
+            change = self._choose(trial, nothing, tables[..., :0])[1]
+            trial = replace(trial, offset=trial.offset + change)
+        if self.request.cost:
+            edges = np.array([fit_band(trial, self.friction, side) for side in (1.0, -1.0)])
+        else:
+            edges = np.tile(trial.offset[..., None], (2, 1, 1, 2))
+        if not (len(quantities) or self.problem.claim.stops_early):
+            edges = np.clip(edges, *(end - trial.stock[..., None] for end in self._stock_bounds))
+        request, units, held = self.request, self.problem.sample.units, np.zeros(len(self.quotes))
+        held[self.reached] = np.clip(quantities * units.size, -self._limit, self._limit)
+        return Overlay(
+            units=units,
+            levels=self.levels,
+            edges=edges,
+            positions=self.quotes.assign(quantity=held + 0.0),
+            markup=self.listed.outlay(quantities) - float(self.values @ quantities),
+            cost=request.cost,
+            risk_aversion=request.risk_aversion,
+            objective=request.objective,
+        )
+
+    @property
+    def _limit(self) -> float:
+        return math.inf if self.request.position_limit is None else self.request.position_limit
+
+    @property
+    def _stock_bounds(self) -> tuple[float, float]:
+        """(15) and (24), where they are in force, widened to let a band hold nothing."""
+        if constraints.stock_bounds not in self.problem.families:
+            return -math.inf, math.inf
+        least, greatest = self.problem.claim.slopes
+        return min(least, 0.0), max(greatest, 0.0)
+
+    def _trial(self, hedges: tuple[Hedge, ...], weights: Array) -> Trial:
+        sample = self.problem.sample
+        rows = np.flatnonzero(weights)
+        stride = math.ceil(len(rows) * max(sample.steps, len(self.values)) / _MAX_VALUES)
+        rows = rows[::stride]
+        forwards = sample.paths[rows] / sample.units.price(sample.times)
+        walk, payout = walked(hedges, self.levels, forwards)
+        stock = net([self._table(hedge) for hedge in hedges])
+        return Trial(
+            self.levels, stock, np.zeros_like(stock), walk, payout,
+            weights[rows] / weights[rows].sum(), sample.step_vol, sample.overlap // stride,
+        )  # fmt: skip
+
+    def _static_hedge(
+        self, hedge: Hedge, tables: Array, quantities: Array, weights: Array
+    ) -> Array:
+        """What holding the listed options adds to the stock's positions.
+
+        The program is solved for what is left of the payoff, where that is European. Netting the
+        separate hedges instead would add up their noise, which jumps make large.
+        """
+        claim, sample = self.problem.claim, self.problem.sample
+        if claim.stops_early or not quantities.any():
+            return np.asarray(-tables @ quantities)
+        knots = np.union1d(claim.curve.knots, self.listed.strikes[quantities != 0])
+        knots = np.r_[knots, 2 * knots[-1]]
+        rest = Shaped(Curve(knots, claim.payoff(knots) - self.listed.payoffs(knots) @ quantities))
+        problem = conditional(sample, rest, None, ())
+        holdings = Solver().solve(problem, problem.quadratic(weights), rough=True).holdings
+        return self._table(Hedge(rest, problem.grid, holdings)) - self._table(hedge)
+
+    def _table(self, hedge: Hedge) -> Array:
+        dates = np.arange(len(hedge.holdings) - 1)
+        forwards = np.tile(self.levels[:, None], len(dates))
+        return hedge.grid.read(hedge.holdings, dates, forwards)[1].T
+
+    def _choose(self, trial: Trial, listed: Listed, tables: Array) -> tuple[Array, Array]:
+        """The quantities of listed options, and the change to the stock's positions."""
+        from replicate.program.desk.objectives import Choice, least_cvar, least_squares
+
+        walk, weights = trial.walk, trial.weights
+        objective, count = self.request.objective, len(listed.strikes)
+        shapes = trial.shapes[:, : 0 if objective == "financing" else None]
+        moves = spread(walk.places, np.diff(walk.forwards), len(self.levels))
+        hedged = listed.costs(tables, self.levels, walk.forwards)
+        limits = np.full(count, self._limit / self.problem.sample.units.size)
+        # An option earns nothing for being cheap against the paths: that would be a bet.
+        gains = np.hstack([hedged - weights @ hedged, (moves @ shapes).toarray()])
+        losses = trial.losses - weights @ trial.losses
+        scale = max(math.sqrt(weights @ losses**2), 1e-6 * trial.step_vol)
+
+        def then_knots(for_options: Array, for_knots: float) -> Array:
+            return np.append(for_options, np.full(shapes.shape[1], for_knots))
+
+        choice = Choice(
+            losses=losses / scale,
+            gains=gains / scale,
+            weights=weights,
+            tolls=then_knots((listed.asks - listed.bids) / 2 / scale, 0.0),
+            caution=trial.caution * then_knots(np.full(count, _LISTED_CAUTION), 1.0),
+            lows=then_knots(np.where(listed.bids > 0, -limits, 0.0), -math.inf),
+            highs=then_knots(limits, math.inf),
+        )
+        x = (least_cvar if objective == "cvar" else least_squares)(choice)
+        return x[:count], (shapes @ x[count:]).reshape(trial.stock.shape)

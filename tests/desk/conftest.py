@@ -1,0 +1,35 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdesolvers as pde
+
+
+@pytest.fixture(scope="session")
+def quoted():
+    """Out-of-the-money quotes around a model's prices."""
+
+    def quotes(model, expiry, strikes, half_spread=0.01):
+        kinds = ["put" if strike < model.spot else "call" for strike in strikes]
+        options = [pde.European(*terms, expiry) for terms in zip(kinds, strikes, strict=True)]
+        mids = np.array([pde.price(option, model).price for option in options])
+        bids, asks = np.maximum(mids - half_spread, 0.0), mids + half_spread
+        return pd.DataFrame({"kind": kinds, "strike": strikes, "bid": bids, "ask": asks})
+
+    return quotes
+
+
+@pytest.fixture(scope="session")
+def books():
+    """A plain ledger in money and shares: today's value of paying `payout` after hedging."""
+
+    def loss(hedge, paths, expiry, payout, rate=0.0, dividend_yield=0.0, cost=0.0):
+        steps = paths.shape[1] - 1
+        cash, held, step = np.zeros(len(paths)), np.zeros(len(paths)), expiry / steps
+        for j in range(steps):
+            trade = hedge(j * step, paths[:, j], held) - held
+            cash = (cash - (trade + cost * np.abs(trade)) * paths[:, j]) * np.exp(rate * step)
+            held = (held + trade) * np.exp(dividend_yield * step)
+        return (payout - cash - held * paths[:, -1]) * np.exp(-rate * expiry)
+
+    return loss
