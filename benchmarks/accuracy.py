@@ -52,9 +52,9 @@ def drifts() -> Iterator[str]:
 def coverage() -> Iterator[str]:
     for strike in (54, 62, 71):
         option = replace(CALL, strike=strike)
-        truth, fits = pde.price(option, MODEL).price, (fit(option, 200, s) for s in range(200))
+        truth, fits = pde.price(option, MODEL).price, (fit(option, 200, s) for s in range(300))
         covered = np.mean([abs(each.price - truth) < 2 * each.standard_error for each in fits])
-        yield f"200 paths, strike {strike}: truth within two standard errors {covered:.1%} of 200"
+        yield f"200 paths, strike {strike}: truth within two standard errors {covered:.1%} of 300"
 
 
 def hedges() -> Iterator[str]:
