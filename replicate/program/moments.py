@@ -14,6 +14,7 @@ import numpy as np
 from pdesolvers.arrays import Array, IntArray
 from replicate.program.grid import Grid, basis
 from replicate.program.jit import kernel
+from replicate.program.simd import add_multiple
 
 
 class Legs(NamedTuple):
@@ -98,23 +99,18 @@ def _accumulate(
             there, end, paid = 2 * k, (1 - w, p, w, q), 0.0
             if step == steps[path] - 1 and not np.isnan(cash[path]):
                 end, paid = (0.0, 0.0, 0.0, 0.0), cash[path]
-                for a in range(4):
-                    linear[j, here + a] += weight * paid * start[a]
+                add_multiple(linear, j * width + here, start, weight * paid)
             for a in range(4):
-                for b in range(4):
-                    gram[j, here + a, here + b] += weight * start[a] * start[b]
-                for b in range(4):
-                    gram[j, here + a, width + there + b] += weight * start[a] * end[b]
-                for b in range(4):
-                    gram[j + 1, there + a, there + b] += weight * end[a] * end[b]
+                row = (j * width + here + a) * 2 * width
+                later = ((j + 1) * width + there + a) * 2 * width
+                add_multiple(gram, row + here, start, weight * start[a])
+                add_multiple(gram, row + width + there, end, weight * start[a])
+                add_multiple(gram, later + there, end, weight * end[a])
             for side in range(2):
-                node, share = here // 2 + side, shares[side]
-                for b in range(4):
-                    node_sums[j, node, here + b] += share * start[b]
-                for b in range(4):
-                    node_sums[j, node, width + there + b] += share * end[b]
-                node_sums[j, node, 2 * width] += share * paid
-                node_sums[j, node, 2 * width + 1] += share
+                row = ((j * width + here) // 2 + side) * (2 * width + 2)
+                add_multiple(node_sums, row + here, start, shares[side])
+                add_multiple(node_sums, row + width + there, end, shares[side])
+                add_multiple(node_sums, row + 2 * width, (paid, 1.0), shares[side])
 
 
 @kernel

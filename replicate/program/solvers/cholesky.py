@@ -12,7 +12,7 @@ import numpy as np
 
 from pdesolvers.arrays import Array, IntArray
 from replicate.program.jit import inlined, kernel
-from replicate.program.solvers.simd import (
+from replicate.program.simd import (
     lane,
     lane_sums,
     less_product,

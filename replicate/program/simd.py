@@ -1,8 +1,8 @@
 """Eight doubles as one value inside numba kernels.
 
-The compiler does not vectorise loops as short as a tile's column, so the factorisation asks for
+The compiler does not vectorise loops as short as a tile's column, so the hot ones ask for
 vectors by name. LLVM lowers them to whatever the processor has: AVX-512, AVX2, NEON or scalars.
-Arrays must be flat and contiguous, and offsets are not checked.
+Arrays must be contiguous; an offset counts numbers from the start, and is not checked.
 """
 
 from collections.abc import Callable, Iterable
@@ -80,6 +80,24 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, _vector), emit
+
+
+@_operation
+def add_multiple(typing: Any, array: Any, offset: Any, numbers: Any, factor: Any) -> Any:
+    """array.flat[offset : offset + len(numbers)] += factor * numbers, a tuple of floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.VectorType(ir.DoubleType(), len(numbers))
+        vector = spread = ir.Constant(kind, ir.Undefined)
+        for i, number in enumerate(cgutils.unpack_tuple(builder, args[2])):
+            vector = builder.insert_element(vector, number, _INDEX(i))
+            spread = builder.insert_element(spread, args[3], _INDEX(i))
+        address = builder.bitcast(_address(context, builder, signature, args), kind.as_pointer())
+        total = builder.fadd(builder.load(address, align=8, typ=kind), builder.fmul(vector, spread))
+        builder.store(total, address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, numbers, types.float64), emit
 
 
 @_operation
