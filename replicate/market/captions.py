@@ -25,7 +25,7 @@ _ZONE = re.compile(
 _CLOCK = re.compile(r"(?<!\d)(\d\d?)(?:[:.]| ?h ?)(\d\d)(:\d\d)?(?!\d)")
 _HALF_DAY = {
     "AM": re.compile(r"(?<![a-z])a\.? ?m\b|上午|午前|오전", re.I),
-    "PM": re.compile(r"(?<![a-z])p\.? ?m\b|下午|晚上|午後|오후", re.I),
+    "PM": re.compile(r"(?<![a-z])p\.? ?m\b|下午|晚上|午後|오후|ÖS", re.I),
 }
 _QUOTED = re.compile(r"\b(date|as o[fn]|quote[ _]?(time|date)|quoted)\W*$", re.I)
 _EXPIRES = re.compile(r"\bexp\w*( date)?\W*$", re.I)
@@ -34,7 +34,7 @@ _SPOT = re.compile(
 )
 _NSE_NAME = re.compile(r"option-chain-\w+-(.+)-(\d\d-[a-z]{3}-\d{4})", re.I)
 _BARCHART_NAME = re.compile(
-    r"\$?([a-z.]+)-(?:options|volatility-greeks)-exp-(\d{4}-\d\d-\d\d)(-w)?"
+    r"[$_]?([a-z.]+)-(?:options|volatility-greeks)-exp-(\d{4}-\d\d-\d\d)(-w)?"
 )
 
 

@@ -1,6 +1,7 @@
 """Reading an option chain from one source or several."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdesolvers.errors import InputError
+from pdesolvers.errors import DataWarning, InputError
 from replicate.market import columns
 from replicate.market.captions import read_facts
 from replicate.market.chain import COLUMNS, Chain
-from replicate.market.dates import read_dates, spell
+from replicate.market.dates import clock_column, day_order, join_clock, read_dates, spell
 from replicate.market.exchanges import US, exchange_of
 from replicate.market.layouts import find_quotes, read_contracts
 from replicate.market.moments import Moment, parse_day, parse_moment
 from replicate.market.numbers import is_number, read_numbers
 from replicate.market.sheets import Source, read_sheet
-from replicate.market.tables import Table, listing
+from replicate.market.tables import Table, cut_short, listing
 
 _CONTRACT = ["expiry", "root", "kind", "strike"]
 _SAME_SNAPSHOT = pd.Timedelta(hours=1)
@@ -76,6 +77,10 @@ def _read_one(
     decimal: str | None,
 ) -> Chain:
     table, skipped = find_quotes(read_sheet(source))
+    prices = columns.find(table.header, "bid") + columns.find(table.header, "ask")
+    for remark in cut_short(table, prices):
+        warnings.warn(f"{table.name}: {remark}", DataWarning, stacklevel=4)
+    day_first = day_order(table) if day_first is None else day_first
     facts = read_facts(table, day_first)
     table, stated_time = _snapshot(table, time, day_first)
     quotes = read_contracts(table, day_first, decimal)
@@ -104,11 +109,13 @@ def _snapshot(
     table: Table, wanted: pd.Timestamp | None, day_first: bool | None
 ) -> tuple[Table, pd.Timestamp | None]:
     """Where rows carry their own quote time, the rows of one time, and that time."""
-    found = columns.find(table.header, "quote time") or [
-        p for p in columns.find(table.header, "date") if columns.key(table.header[p]) != "time"
-    ]
-    if not found or not spell(table.rows[0][found[0]]):
+    named = columns.find(table.header, "quote time") + columns.find(table.header, "date")
+    found = [p for p in named if columns.key(table.header[p]) != "time" and spell(table.rows[0][p])]
+    if not found:
         return table, None
+    # Times that differ from row to row may be those of the last trades.
+    if (p := clock_column(table)) is not None and len(set(table.column(p))) == 1:
+        table = join_clock(table, found[0], p)
     if wanted is not None and len(set(table.column(found[0]))) == 1:
         return table, None
     stamps = pd.DatetimeIndex(read_dates(table, found[0], day_first))
@@ -142,9 +149,12 @@ def _latest_trade(table: Table, day_first: bool | None) -> pd.Timestamp | None:
     for position in columns.find(table.header, "last trade")[:1]:
         try:
             stamps = pd.DatetimeIndex(read_dates(table, position, day_first))
-            return _latest(table, position, stamps) if stamps.notna().any() else None
+            latest = _latest(table, position, stamps) if stamps.notna().any() else None
         except InputError:  # only a hint: without it, the smile asks for quote_time=
             return None
+        if latest and table.header[position] == "lastTradeDate" and latest != latest.normalize():
+            return latest if latest.tz else latest.tz_localize("UTC")  # as older yfinance meant it
+        return latest
     return None
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 # Within a role, an earlier word is preferred to a later one.
@@ -12,18 +13,15 @@ _WORDS = {
         fecha, data, dato, tarih, päivämäärä, pvm, dátum, дата, ημερομηνία, 日付, 日期,
         날짜, 일자, tanggal, tarikh, ngày, dtyyyymmdd, time period, time, day, dates, zeit,
         séance""",
-    "adjusted": """adj close, adjusted close, close adj, close adjusted, adj close price,
-        adjusted close price, adjusted closing price, adjusted, adj price, adjusted price,
-        cierre ajustado, cierre ajus, clôture ajustée, cours de clôture ajusté, chiusura aggiustata,
-        chiusura rettificata, adj schluss, bereinigter schlusskurs, berichtigter kurs,
-        fechamento ajustado, 調整後終値""",
+    "adjusted": "adjusted",  # and any close that `_ADJUSTED` qualifies
     "close": """close, close last, closing price, close price, closing, closing value,
-        official close, px last, schlusskurs, schluss, cierre, clôture, fermeture, chiusura,
-        fechamento, fecho, slot, slotkoers, zamknięcie, stängning, stängningskurs, slutkurs,
-        kapanis, закрытие, 終値, 收盘, 收盘价, 收盤價, 收市, 종가, last, last price, ltp, price,
-        zuletzt, letzter, dernier, último, laatste, ostatnio, senaste, sidste, siste, viimeisin,
-        şimdi, цена, τελευταία, terakhir, lần cuối, kurs, cours, koers, precio, prezzo, preço,
-        prix, preis, cena, latest, viim, clôt, index level, nav""",
+        official close, px last, schlusskurs, schluss, cierre, clôture, cours de clôture,
+        fermeture, chiusura, fechamento, fech, fecho, slot, slotkoers, zamknięcie, stängning,
+        stängningskurs, slutkurs, kapanis, закрытие, 終値, 收盘, 收盘价, 收盤價, 收市, 종가,
+        last, last price, ltp, price, zuletzt, letzter, dernier, último, laatste, ostatnio,
+        senaste, sidste, siste,
+        viimeisin, şimdi, цена, τελευταία, terakhir, lần cuối, kurs, cours, koers, precio, prezzo,
+        preço, prix, preis, cena, fiyat, τιμή, latest, viim, clôt, index level, nav""",
     "other price": """open, high, low, opening price, open price, high price, low price,
         prev close, previous close, eröffnung, eröffn, hoch, tief, apertura, máximo, mínimo,
         ouverture, ouv, plus haut, plus bas, massimo, minimo, abertura, máxima, mínima, otwarcie,
@@ -47,6 +45,11 @@ _WORDS = {
 _PLAIN_LETTERS = str.maketrans("\u0142\u0131\u00f8", "lio")
 # A unit, pandas' count of repeats, a list number, or the tooltip copied from Yahoo's page.
 _REMARK = re.compile(r"\(.*\)|\.\d+$|^\d\. |(?<=Close)\s*(Adjusted c|C)los\w+ price adjusted.*")
+_ADJUSTED = re.compile(
+    r"(?:split|dividends?|div|and)*(?<!un)(?<!non)(?<!not)"
+    r"(?:adj(?:usted)?|ajus(?:tad[oa]|tee?)?|aggiustat[oa]|rettificat[oa]|bereinigt(?:er)?"
+    r"|berichtigt(?:er)?|aangepaste?|skorygowan[aey]|justerad|調整後)"
+)
 _LONGEST = 160
 
 
@@ -75,12 +78,16 @@ def _meaning(heading: str) -> tuple[str, int, str]:
     """Role, rank within the role, and the side ('call', 'put' or '') that the heading names."""
     if len(heading) > _LONGEST:
         return "", 0, ""
-    word = key(heading)
-    if word not in _MEANINGS:
-        word = key(_REMARK.sub("", heading))
-    if word in _MEANINGS:
-        return *_MEANINGS[word], ""
-    if parts := _SIDE.fullmatch(word):
+    with suppress(UnicodeError):  # UTF-8 that Excel opened as Windows text and saved again
+        heading = heading.encode("cp1252").decode()
+    words = key(heading), key(_REMARK.sub("", heading))
+    for word in words:
+        if word in _MEANINGS:
+            return *_MEANINGS[word], ""
+        role, rank = _MEANINGS.get(_ADJUSTED.sub("", word), ("", 0))
+        if role == "close":
+            return "adjusted", rank, ""
+    if parts := _SIDE.fullmatch(words[1]):
         side = parts[1] or parts[3]
         role, rank = _MEANINGS.get(parts[2], ("", 0))
         if side and role in ("bid", "ask", "symbol"):
@@ -115,11 +122,11 @@ def count_known(cells: Iterable[object]) -> int:
 
 
 def split_qualified(heading: str) -> tuple[str, str]:
-    """`VIX Close`, `SPY.Adjusted` and `Close_SPY` as (the owner, the heading proper)."""
-    words = re.split(r"[\s._]+", heading[:_LONGEST].strip())
+    """`VIX Close`, `SPY.Adjusted` and `('Close', 'SPY')` as (the owner, the heading proper)."""
+    text = heading[:_LONGEST].strip("()' ")
     if not role(heading):
-        for cut in range(1, len(words)):
-            first, last = " ".join(words[:cut]), " ".join(words[cut:])
+        for gap in re.finditer(r"[\s._,']+", text):
+            first, last = text[: gap.start()], text[gap.end() :]
             for owner, proper in ((first, last), (last, first)):
                 if owner.isupper() and role(proper) in ("close", "adjusted", "other price"):
                     return owner, proper

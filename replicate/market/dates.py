@@ -4,6 +4,7 @@ import datetime as dt
 import numbers
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,28 +13,31 @@ from numpy.typing import NDArray
 
 from pdesolvers.arrays import IntArray
 from pdesolvers.errors import InputError
-from replicate.market.columns import fold
+from replicate.market import columns
+from replicate.market.sheets import Row
 from replicate.market.tables import Table, all_match, shorten
 
 Stamps = NDArray[np.datetime64]
 
 # How each month's name begins, in the languages of western and central Europe, and in Russian.
 _MONTH_STEMS = (
-    "jan ene gen sty oca янв",
-    "feb fev lut sub фев",
+    "jan ene gen sty oca tam янв",
+    "feb fev lut sub hel фев",
     "mar mrz mrt maa maer мар",
-    "apr avr abr kwi nis апр",
-    "may mai mag mei maj мая май",
-    "jun juin giu cze haz июн",
-    "jul juil lug lip tem июл",
-    "aug aou ago sie agu авг",
-    "sep set wrz eyl сен",
-    "oct okt ott out paz eki окт",
-    "nov lis kas ноя",
-    "dec dez dic gru des ara дек",
+    "apr avr abr kwi nis huh апр",
+    "may mai mag mei maj tou мая май",
+    "jun juin giu cze haz kes июн",
+    "jul juil lug lip tem hei июл",
+    "aug aou ago sie agu elo авг",
+    "sep set wrz eyl syy сен",
+    "oct okt ott out paz eki lok окт",
+    "nov lis kas marr ноя",
+    "dec dez dic gru des ara jou дек",
 )
-_MONTHS = {fold(stem): n for n, stems in enumerate(_MONTH_STEMS, 1) for stem in stems.split()}
+_MONTHS = {columns.fold(s): n for n, stems in enumerate(_MONTH_STEMS, 1) for s in stems.split()}
 _CLOCK = re.compile(r"(?<!\d)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*(?:([ap])\.?m\b\.?)?", re.I)
+_DOTTED_CLOCK = re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)\.(\d\d)$")
+_TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d[\w:.+ -]{0,20}")
 _ISO_DAY = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 _UNIX_EPOCH = dt.datetime(1970, 1, 1)
@@ -53,9 +57,9 @@ class Spelling(NamedTuple):
 def read_dates(table: Table, position: int, day_first: bool | None) -> Stamps:
     """The column's dates and times as the file's own clock shows them; NaT where there is none."""
     cells = table.column(position)
-    if all_match(r"(?:19|20)\d\d-\d\d-\d\d", cells):
+    if all_match(r"(?:19|20)\d\d-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d[-+Z][\d:]*+)?+", cells):
         with suppress(ValueError):  # the long way round names the line
-            return np.array(cells, "datetime64[s]")
+            return np.array([cell[:19] for cell in cells], "datetime64[s]")
     codes: IntArray
     codes, distinct = pd.factorize(pd.Series(cells, dtype=object))
     spellings = [spell(cell) for cell in distinct]
@@ -80,6 +84,40 @@ def read_dates(table: Table, position: int, day_first: bool | None) -> Stamps:
     return stamps[codes]
 
 
+def day_order(table: Table) -> bool | None:
+    """Whether days come first, if the table's columns of dates show one order between them."""
+    roles = ("date", "expiry", "quote time", "last trade")
+    dated = [p for p, heading in enumerate(table.header) if columns.role(heading) in roles]
+    text = "\n".join(str(cell) for p in dated for cell in set(table.column(p)))
+    pairs = set(re.findall(r"^ *(\d\d?)[-/.](\d\d?)[-/.]\d{4}", text, re.M))
+    orders = {int(a) > 12 for a, b in pairs if max(int(a), int(b)) > 12}
+    return orders.pop() if len(orders) == 1 else None
+
+
+def is_time_of_day(cell: object) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(str(cell)))
+
+
+def clock_column(table: Table) -> int | None:
+    """The column that gives times of day apart from their dates."""
+    named = [*columns.find_all(table.header, "quote time"), *columns.find_all(table.header, "date")]
+    return next((p for p in named if all(is_time_of_day(row[p]) for row in table.rows)), None)
+
+
+def join_clock(table: Table, position: int, clock: int) -> Table:
+    """The table with each time of day written after its date."""
+
+    def joined(row: Row) -> Row:
+        day = row[position]
+        day = f"{day:%Y-%m-%d}" if isinstance(day, dt.date) else day
+        cell = f"{day} {row[clock]}"
+        if ":" in str(day) or not spell(cell):
+            return row
+        return [*row[:position], cell, *row[position + 1 :]]
+
+    return replace(table, rows=list(map(joined, table.rows)))
+
+
 def spell(cell: Any) -> Spelling | None:
     """Take one cell apart, or return None if it is not a date."""
     if isinstance(cell, dt.datetime):
@@ -98,7 +136,7 @@ def spell(cell: Any) -> Spelling | None:
         return None
     if re.fullmatch(r"\d+(\.\d+)?", text):
         return _spell_number(float(text))
-    seconds = 0
+    text, seconds = _DOTTED_CLOCK.sub(r"\1:\2:\3", text), 0
     if clock := _CLOCK.search(text):
         hour = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
         seconds = 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
@@ -121,7 +159,7 @@ def _spell_number(value: float) -> Spelling | None:
 
 def _spell_day(text: str) -> Spelling | None:
     digits = re.findall(r"\d+", text)
-    words = re.findall(r"[^\W\d]{3,}", text if text.isascii() else fold(text))
+    words = re.findall(r"[^\W\d]{3,}", text if text.isascii() else columns.fold(text))
     values, widths = [int(d) for d in digits], [len(d) for d in digits]
     months = [m for w in words if (m := _MONTHS.get(w[:4].lower()) or _MONTHS.get(w[:3].lower()))]
     if widths == [8] and not words:

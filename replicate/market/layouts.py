@@ -13,7 +13,7 @@ from replicate.market import columns
 from replicate.market.dates import read_dates, spell
 from replicate.market.numbers import all_plain, is_number, read_numbers
 from replicate.market.sheets import HEAD_ROWS, Sheet, is_blank
-from replicate.market.symbols import parse_symbol, parse_symbols
+from replicate.market.symbols import all_regular, parse_symbol, parse_symbols
 from replicate.market.tables import Table, cut_table, headings, listing, shorten
 
 _KINDS = dict.fromkeys(("c", "call", "calls", "ce"), "call") | dict.fromkeys(
@@ -51,7 +51,7 @@ def find_quotes(sheet: Sheet) -> tuple[Table, int]:
             f"{sheet.name} has neither a strike column nor option symbols that give the strike and "
             f"the day of expiry, among {listing(header)}; add a strike column"
         )
-    if strikes and all_plain(table.column(strikes[0])):
+    if all_plain(table.column(strikes[0])) if strikes else all_regular(table.column(symbols[0])):
         return table, 0
     prices = [*columns.find(header, "bid"), *columns.find(header, "ask")]
     keep, others = [], []
@@ -174,7 +174,8 @@ def _identify(
 
 def _one_venue(frame: pd.DataFrame, table: Table, symbol: int) -> pd.DataFrame:
     """Old Cboe files repeat a contract for each exchange. Keep the composite, else Cboe's own."""
-    if not str(table.rows[0][symbol]).rstrip().endswith(")"):
+    bracketed = str(table.rows[0][symbol]).rstrip().endswith(")")
+    if not bracketed or not frame.duplicated(["root", "expiry", "strike"]).any():
         return frame
     venues = pd.Series(table.column(symbol), dtype=str).str.extract(r"-(\w+)\)")[0][frame.index]
     ranks = venues.notna().astype(int) + (venues.fillna("E") != "E")

@@ -80,8 +80,8 @@ def _bare(cell: str) -> str:
 
 def _read_column(table: Table, position: int, mark: str) -> Array:
     cells = table.column(position)
-    if mark == "." and all_plain(cells):
-        return np.fromiter(map(float, cells), float, len(cells))
+    if mark == "." and all_match(rf"(?:{_PLAIN.pattern})?+", cells):
+        return np.array([float(cell or "nan") for cell in cells])
     values = [parse_number(cell, mark) for cell in cells]
     if None in values:
         problem = f"is not a number with decimal={mark!r}; correct it, or pass decimal="

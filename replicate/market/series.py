@@ -2,19 +2,26 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 
 from pdesolvers.errors import InputError
 from replicate.market import columns
-from replicate.market.dates import Stamps, read_dates, spell
+from replicate.market.dates import (
+    Stamps,
+    clock_column,
+    is_time_of_day,
+    join_clock,
+    read_dates,
+    spell,
+)
 from replicate.market.numbers import all_plain, is_number, read_numbers
 from replicate.market.sheets import HEAD_ROWS, Row, Sheet, is_blank
-from replicate.market.tables import Table, cut_table, headings, listing, shorten
+from replicate.market.tables import Table, cut_short, cut_table, headings, listing, shorten
 
 _EVENT = re.compile(r"divid|split", re.I)
-_DAY = np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True)
@@ -47,13 +54,18 @@ def read_dated(
     when = _date_column(table)
     table, candidates, symbol = _choose_symbol(table, owners, when, symbol)
     position, raw = _value_columns(table, candidates, column)
-    table = _without_notes(table, when, position)
+    when = _own_dates(table, when, position)
+    table, remarks = _without_live_quote(_without_notes(table, when, position), when)
+    clock = clock_column(table)
+    if clock is not None and len(set(table.column(when))) < len(table.rows):
+        table = join_clock(table, when, clock)
     stamps = read_dates(table, when, day_first)
     values, raw_values = read_numbers(table, [position, raw], decimal)
     if (lost := np.isnat(stamps) & ~np.isnan(values)).any():
         raise table.fault(int(lost.argmax()), when, "is not a date; correct or delete that row")
     dated = ~np.isnat(stamps)
-    stamps, remarks = _mend_dates(stamps[dated])
+    stamps, repairs = _mend_dates(stamps[dated])
+    remarks += repairs + cut_short(table, [position, raw])
     data = {"value": values[dated], "raw": raw_values[dated], "line": np.array(table.lines)[dated]}
     frame = pd.DataFrame(data, index=pd.DatetimeIndex(stamps.astype("datetime64[ns]"), name="date"))
     return Dated(table, position, frame.sort_index(kind="stable"), symbol, remarks)
@@ -96,26 +108,42 @@ def _find_table(sheet: Sheet) -> tuple[Table, list[str]]:
         width = len(head[data[-1]])
         return cut_table(sheet, [str(i + 1) for i in range(width)], data[0]), [""] * width
     top = max(labels, key=lambda i: (columns.count_known(head[i]), i))
+    # yfinance puts tickers on a row of their own, under the fields or over them.
+    for last in (top, top + 1):
+        if last - 1 in labels and last in labels:
+            lower = headings(head[last])
+            upper = _spread(headings(head[last - 1]), len(lower))
+            for tickers, fields in ((lower, upper), (upper, lower)):
+                if _is_tickers(tickers, fields):
+                    owners = [
+                        t * bool(columns.role(h)) for t, h in zip(tickers, fields, strict=True)
+                    ]
+                    return cut_table(sheet, ["Date", *fields[1:]], last + 1), ["", *owners[1:]]
     header = headings(head[top])
     if data and len(head[data[-1]]) == len(header) + 1 and not columns.find(header, "date"):
         header = ["", *header]  # R leaves its row names without a heading
-    owners = [columns.split_qualified(heading)[0] for heading in header]
-    # yfinance puts tickers on a row of their own, under the fields or over them.
-    for i in (top - 1, top + 1):
-        row = headings(head[i]) if i in labels else []
-        if _is_tickers(row, header):
-            tickers = [t if columns.role(h) else "" for t, h in zip(row, header, strict=True)]
-            return cut_table(sheet, ["Date", *header[1:]], max(i, top) + 1), ["", *tickers[1:]]
-    return cut_table(sheet, header, top + 1), owners
+    return cut_table(sheet, header, top + 1), [columns.split_qualified(h)[0] for h in header]
+
+
+def _spread(row: list[str], width: int) -> list[str]:
+    """The upper of two header rows, with merged cells filled and pandas' `AB.1` back to `AB`."""
+
+    def label(before: str, cell: str) -> str:
+        return before if not cell or re.fullmatch(rf"{re.escape(before)}\.\d+", cell) else cell
+
+    return [row[0], *accumulate([*row[1:], *[""] * (width - len(row))], label)]
 
 
 def _is_tickers(row: list[str], header: list[str]) -> bool:
-    if len(row) != len(header) or row == header:
+    """Whether a row names an owner for every heading, and each owner has a close."""
+    if len(row) != len(header) or columns.find(row[1:], "close"):
         return False
     if row[0] and columns.role(row[0].removesuffix("s")) not in ("symbol", "date"):
         return False
-    owners = [row[i] for role in ("close", "adjusted") for i in columns.find(header, role) if i]
-    return bool(owners) and all(re.search(r"\w", owner) for owner in owners)
+    roles = list(zip(row, map(columns.role, header), strict=True))[1:]
+    owners = {owner for owner, role in roles if role in ("close", "adjusted")}
+    others = {owner for owner, role in roles if role == "other price"}
+    return bool(owners) and others <= owners and all(re.search(r"\w", owner) for owner in owners)
 
 
 def _is_observation(row: Row) -> bool:
@@ -146,6 +174,12 @@ def _date_column(table: Table) -> int:
         f"{table.name} has no column of dates among {listing(table.header)}; "
         "give it one, written as YYYY-MM-DD"
     )
+
+
+def _own_dates(table: Table, when: int, position: int) -> int:
+    """Of series pasted side by side, each has the column of dates that is nearest on its left."""
+    twins = columns.find(table.header, "date")
+    return max((p for p in twins if p < position and when in twins), default=when)
 
 
 def _choose_symbol(
@@ -195,7 +229,7 @@ def _value_columns(table: Table, candidates: list[int], column: str | None) -> t
         found = [i for i in columns.find(proper, "adjusted") if i in numeric]
         found = found or closes or (unknown if plain else [])
         problem = "has no single column of closes"
-        if columns.find(table.header, "strike"):
+        if columns.find(proper, "strike"):
             raise InputError(f"{table.name} has strikes: it is an option chain, not a history")
     if not numeric:
         raise InputError(f"{table.name} has dates but no numbers; download it again")
@@ -231,15 +265,25 @@ def _without_notes(table: Table, when: int, position: int) -> Table:
     return table.select([i for i in range(first, last) if not _EVENT.search(str(values[i]))])
 
 
+def _without_live_quote(table: Table, when: int) -> tuple[Table, list[str]]:
+    """Nasdaq's older files open with the latest trade, which has a time in place of a date."""
+    if len(table.rows) < 2 or not is_time_of_day(table.rows[0][when]):
+        return table, []
+    remark = f"skipped line {table.lines[0]}, which has a time of day but no date"
+    return table.select(range(1, len(table.rows))), [remark]
+
+
 def _mend_dates(stamps: Stamps) -> tuple[Stamps, list[str]]:
     """Undo two accidents that move dates without making them invalid."""
     if len(stamps) < 10:
         return stamps, []
     index = pd.DatetimeIndex(stamps)
-    weekdays = set(index.day_of_week)
-    if 6 in weekdays and not weekdays & {4, 5} and (index.hour >= 11).all():
+    # London's midnight falls on the day before in summer only.
+    late = (index.hour >= 11) & (index.minute % 30 == 0)
+    weekdays = set(index.day_of_week[late])
+    if 6 in weekdays and not weekdays & {4, 5} and (late | (index == index.normalize())).all():
         remark = "the stamps look like local midnights written in UTC; each is read as the next day"
-        return (index.normalize() + _DAY).to_numpy(), [remark]
+        return index.ceil("D").to_numpy(), [remark]
     if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
         parts = {"year": index.year, "month": index.day, "day": index.month}
         swapped = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))

@@ -11,8 +11,11 @@ from replicate.market.tables import all_match
 
 # SPXW220610C00800000, perhaps padded with spaces, or with a vendor's prefix or suffix.
 _OCC = re.compile(r"(?<![A-Z\d])([A-Z][A-Z\d.]{0,5}?) *(\d{6})([CP])(\d{8})(?!\d)")
+# OptionMetrics drops the strike's leading zeros.
+_UNPADDED = re.compile(r"([A-Z][A-Z\d.]{0,5}) (\d{6})([CP])(\d{3,7})")
 # 11 Jan 1075.00 (SPXW1128A1075-E): year, day, then A-L for a call's month and M-X for a put's.
 _CBOE = re.compile(r"(?:([\d.]+) )?\(?([A-Z]{1,6}\d?)(\d\d)(\d\d)([A-X])(\d[\d.]*)(?:-\w+)?\)?$")
+_REGULAR_CBOE = r"(?:\w++ ){2,3}+(\d++\.\d++) \(([A-Z]{1,6}+\d{4,5}+[A-X])\d[\d.]*+(?:-\w++)?+\)"
 # $SPX|20210621|1200.00WC
 _BARCHART = re.compile(r"\$?([A-Z][A-Z\d.]*)\|20(\d{6})\|([\d,]+(?:\.\d+)?)(W?)([CP])")
 _WEEKLY_ROOTS = {"SPX": "SPXW", "NDX": "NDXP", "RUT": "RUTW", "IUXX": "NDXP", "VIX": "VIXW"}
@@ -26,13 +29,23 @@ _NOTHING = ("", "", "", np.nan)
 
 def parse_symbols(cells: Sequence[Any]) -> pd.DataFrame:
     """Root, expiry, kind and strike for each cell; '' and NaN where it is not an option symbol."""
-    if not all_match(r"[A-Z]{1,6}+\d{6,7}+[CP]\d{8}", cells):
+    # Symbols differ mostly in the strike, so where all are regular each stem is parsed only once.
+    if all_match(r"[A-Z]{1,6}+\d{6,7}+[CP]\d{8}", cells):
+        stems: Sequence[str] = [cell[:-8] for cell in cells]
+        strikes = np.array([int(cell[-8:]) for cell in cells]) / 1000
+    elif all_regular(cells):
+        texts, stems = zip(*re.findall(_REGULAR_CBOE, "\n".join(cells)), strict=True)
+        strikes = np.array(texts, dtype=float)
+    else:
         return _frame([parse_symbol(cell) for cell in cells])
-    # Bare OCC symbols differ mostly in the strike, so each stem is taken apart only once.
-    codes, stems = pd.factorize(np.array([cell[:-8] for cell in cells], dtype=object))
-    frame = _frame([parse_symbol(stem + "0" * 8) for stem in stems]).take(codes)
-    strikes = np.array([int(cell[-8:]) for cell in cells]) / 1000
+    codes, distinct = pd.factorize(np.array(stems, dtype=object))
+    frame = _frame([parse_symbol(stem + "0" * 8) for stem in distinct]).take(codes)
     return frame.reset_index(drop=True).assign(strike=strikes)
+
+
+def all_regular(cells: Sequence[Any]) -> bool:
+    """Whether every cell is plainly one of Cboe's older symbols."""
+    return all_match(_REGULAR_CBOE, cells)
 
 
 def _frame(symbols: list[Parts | None]) -> pd.DataFrame:
@@ -44,7 +57,7 @@ def _frame(symbols: list[Parts | None]) -> pd.DataFrame:
 def parse_symbol(cell: object) -> Parts | None:
     if not isinstance(cell, str) or len(text := cell.strip().upper()) > _LONGEST:
         return None
-    if found := _OCC.search(text):
+    if found := _OCC.search(text) or _UNPADDED.fullmatch(text):
         return found[1], found[2], _KINDS[found[3]], int(found[4]) / 1000
     if found := _BARCHART.fullmatch(text):
         root = weekly_root(found[1]) if found[4] else found[1]

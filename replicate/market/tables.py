@@ -11,6 +11,7 @@ from replicate.market.sheets import Row, Sheet, check_shape, is_blank
 
 _DIGIT = re.compile(r"\d")
 _FRACTION = re.compile(r"\d(?:\.|,(?!\d{3}\b))(\d+)\s*$")
+_ENOUGH_PLACES = 4
 _SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|summe|average|mean|gesamt)\W*", re.I)
 
 
@@ -24,6 +25,7 @@ class Table:
     lines: list[int]
     captions: list[Row]
     separator: str
+    open_line: int = 0  # the last line, if no newline ends it
 
     def column(self, position: int) -> list[Any]:
         return list(map(itemgetter(position), self.rows))
@@ -53,7 +55,23 @@ def cut_table(sheet: Sheet, header: Sequence[str], start: int) -> Table:
         _check_ending(sheet, lines)
     if not rows:
         raise InputError(f"{sheet.name} has a header but no rows; download it again")
-    return Table(sheet.name, list(header), rows, lines, captions, sheet.separator)
+    open_line = len(sheet.rows) if sheet.ends_mid_line else 0
+    return Table(sheet.name, list(header), rows, lines, captions, sheet.separator, open_line)
+
+
+def cut_short(table: Table, positions: Sequence[int]) -> list[str]:
+    """A warning if the file stops in one of these columns, at a number that may lack digits."""
+    position = len(table.rows[-1]) - 1
+    if table.lines[-1] != table.open_line or position not in positions or len(table.rows) < 6:
+        return []
+    *others, last = (str(row[position]) for row in table.rows[-41:] if position < len(row))
+    usual = max((len(_fraction(cell)) for cell in others), default=0)
+    if not _DIGIT.search(last) or len(_fraction(last)) >= min(usual, _ENOUGH_PLACES):
+        return []
+    return [
+        f"the file may be truncated: it stops at {shorten(last)} on line {table.open_line}, with "
+        "fewer decimals than the rows above; if that number is whole, end the line with a newline"
+    ]
 
 
 def all_match(pattern: str, cells: Sequence[object]) -> bool:
@@ -145,9 +163,11 @@ def _check_ending(sheet: Sheet, lines: list[int]) -> None:
 
 def _lacks_decimals(last: str, others: list[str]) -> bool:
     """Whether a column that always shows the same decimals, even zeros, ends with fewer."""
-    final, *rest = (_FRACTION.search(cell[-40:]) for cell in (last, *others))
-    fractions = [found[1] if found else "" for found in rest]
+    fractions = list(map(_fraction, others))
     places = len(fractions[0])
     fixed = all(len(f) == places for f in fractions) and any(f.endswith("0") for f in fractions)
-    shown = len(final[1]) if final else 0
-    return fixed and len(others) > 4 and bool(_DIGIT.search(last)) and shown < places
+    return fixed and len(others) > 4 and bool(_DIGIT.search(last)) and len(_fraction(last)) < places
+
+
+def _fraction(cell: str) -> str:
+    return found[1] if (found := _FRACTION.search(cell[-40:])) else ""

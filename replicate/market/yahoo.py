@@ -4,6 +4,8 @@ yfinance's client does the cookies, crumbs and consent pages. Its `Ticker` is no
 hides status codes: there, a refusal looks the same as a symbol without options.
 """
 
+import inspect
+import json
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -17,11 +19,16 @@ from replicate.market.tables import listing
 FIRST_WAIT = 1.0  # seconds; doubled before each further try
 _ROOT = "https://query2.finance.yahoo.com"
 _ENDPOINTS = {"chart": "v8/finance/chart", "optionChain": "v7/finance/options"}
+_TESTED_YFINANCE = "1.9.*"
 _YEAR_1900 = -2_208_988_800
 
 
 class NotFoundError(DownloadError):
     """Yahoo answered that there is no such thing, so asking again is useless."""
+
+
+class ChangedClientError(DownloadError):
+    """The installed yfinance does not offer the client that this module calls."""
 
 
 class UnlistedExpiryError(InputError):
@@ -65,31 +72,24 @@ class Yahoo:
         for attempt in range(self.retries):
             try:
                 return self._try(url, section, params)
-            except NotFoundError:
+            except (NotFoundError, ChangedClientError):
                 raise
             except DownloadError:
                 time.sleep(FIRST_WAIT * 2**attempt)
         return self._try(url, section, params)
 
     def _try(self, url: str, section: str, params: Reply | None) -> Reply:
-        from yfinance.data import YfData
-        from yfinance.exceptions import YFException, YFRateLimitError
-
         try:
-            client = YfData(session=self.session)
-        except YFException as error:
-            raise InputError(f"session= cannot be used: {error}") from error
+            status, text = self._request(url, params)
+        except (ImportError, AttributeError, TypeError) as error:
+            raise ChangedClientError(
+                f"{self.ticker} cannot be downloaded with the installed yfinance ({error!s:.200}); "
+                f"install yfinance=={_TESTED_YFINANCE}, or pass a file"
+            ) from error
         try:
-            response = client.get(url, params=params, timeout=self.timeout)
-        except YFRateLimitError as error:
-            raise self._failure("its rate limit was reached (HTTP 429)") from error
-        except Exception as error:  # each transport has its own family, and consent pages vary
-            raise self._failure(f"no answer ({type(error).__name__}: {error!s:.200})") from error
-        try:
-            body = response.json()
+            body = json.loads(text)
         except ValueError:
             body = None
-        status = response.status_code
         complaint = replies.error_text(body) if isinstance(body, dict) else "the reply is not JSON"
         if status == 404 or complaint.startswith("Not Found"):
             raise NotFoundError(
@@ -101,6 +101,24 @@ class Yahoo:
         if not isinstance(body.get(section), dict) or body[section].get("result") is None:
             raise self._failure("the reply is empty, which is one way that it refuses")
         return dict(body)
+
+    def _request(self, url: str, params: Reply | None) -> tuple[int, bytes]:
+        """The status and body. yfinance does not promise to keep `YfData` as it is."""
+        from yfinance.data import YfData
+        from yfinance.exceptions import YFException, YFRateLimitError
+
+        try:
+            get = YfData(session=self.session).get
+        except YFException as error:
+            raise InputError(f"session= cannot be used: {error}") from error
+        inspect.signature(get).bind(url, params=params, timeout=self.timeout)
+        try:
+            response = get(url, params=params, timeout=self.timeout)
+        except YFRateLimitError as error:
+            raise self._failure("its rate limit was reached (HTTP 429)") from error
+        except Exception as error:  # each transport has its own family, and consent pages vary
+            raise self._failure(f"no answer ({type(error).__name__}: {error!s:.200})") from error
+        return response.status_code, response.content
 
     def _failure(self, reason: str) -> DownloadError:
         return DownloadError(f"Yahoo gave nothing for {self.ticker}: {reason}; try again later")

@@ -39,6 +39,18 @@ def pair_up(quotes: pd.DataFrame) -> Pairs:
     return Pairs(strike, call.mean(axis=1) - put.mean(axis=1), np.maximum(width, floor))
 
 
+def parity_slope(pairs: Pairs) -> float | None:
+    """How fast the gap falls with the strike, roughly; None unless the quotes can tell."""
+    half = len(pairs.strike) // 2
+    if half < 3:
+        return None
+    low, high = pairs.take(np.arange(half)), pairs.take(np.arange(-half, 0))
+    falls, spans = low.gap - high.gap, high.strike - low.strike
+    if np.median(low.width + high.width) > np.median(np.maximum(np.abs(falls), spans)) / 2:
+        return None
+    return float(np.median(falls / spans))
+
+
 def near_the_money(pairs: Pairs, discount: float) -> Pairs:
     """The pairs around the forward that most of them agree on."""
     rough = _consensus(pairs.forwards(discount), pairs, discount)

@@ -17,12 +17,13 @@ from replicate.market.moments import Moment
 from replicate.smile import expiries
 from replicate.smile.exercise import Terms, american_terms
 from replicate.smile.expiries import Expiry, live_expiries
-from replicate.smile.forward import fit_forward, fit_rate, pair_up
+from replicate.smile.forward import fit_forward, fit_rate, pair_up, parity_slope
 from replicate.smile.screens import stale, two_sided
 
 __all__ = ["MarketSmile", "live_expiries", "market_smile"]
 
 _RATE_MATTERS = 14 / 365
+_FAR_FROM_PARITY = 8  # a factor beyond any discounting, and short of a slipped decimal place
 _FAR_FROM_SPOT = 0.1  # beyond any lag, and then as much again for each year of dividends
 
 
@@ -154,6 +155,12 @@ def _terms(
             )
         forward = chain.spot * math.exp((rate - payout) * years)
         return Terms(forward, rate, years, american, payout), "spot"
+    slope = parity_slope(pairs)
+    if slope is not None and not 1 / _FAR_FROM_PARITY < slope < _FAR_FROM_PARITY:
+        raise InputError(
+            f"{chain.source}: call less put falls by {slope:.2g} for each unit of strike, where "
+            "parity needs about 1; put strikes and prices in one unit, and check which are calls"
+        )
     forward = fit_forward(pairs, math.exp(-rate * years))
     if not forward > 0:
         raise InputError(f"{chain.source}: parity gives a forward of {forward:g}; check the quotes")

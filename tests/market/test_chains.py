@@ -4,9 +4,9 @@ import io
 import pandas as pd
 import pytest
 
-from pdesolvers.errors import InputError
+from pdesolvers.errors import DataWarning, InputError
 from replicate.market import Chain, read_chain
-from replicate.market.symbols import parse_symbol
+from replicate.market.symbols import all_regular, parse_symbol, parse_symbols
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -50,9 +50,13 @@ Call,3.1,3.4,02/28/23,"1,050.00",Put,40.25,42,N/A
 2023-03-01 15:45, 1012.5, 2023-04-06, 9.5, 21.5, 1000, 22.5, 10
 2023-03-01 15:45, 1012.5, 2023-04-06, 40.25, 3.1, 1050, 3.4, 42
 """, "", 1012.5, NEW_YORK),
+    "date_and_time.csv": ("""Date,Time,Expiry,Strike,Call Bid,Call Ask,Put Bid,Put Ask
+2023-03-01,15:45,2023-04-06,1000,21.5,22.5,9.5,10
+2023-03-01,15:45,2023-04-06,1050,3.1,3.4,40.25,42
+""", "", None, NEW_YORK),
     "captioned.csv": ("# Spot: 1012.5\n# As of 2023-03-01T20:45:00Z\n# Expiry: 6 April 2023\n" + PLAIN, "", 1012.5, NEW_YORK),
     "thousandths.csv": ("""symbol,strike_price,best_bid,best_offer
-SPXW 230406C01000000,1000000,21.5,22.5
+SPXW 230406C1000000,1000000,21.5,22.5
 SPXW 230406C01050000,1050000,3.1,3.4
 SPXW 230406P01000000,1000000,9.5,10
 SPXW 230406P01050000,1050000,40.25,42
@@ -111,13 +115,31 @@ def test_symbols(symbol, parts):
     assert parse_symbol(symbol) == parts
 
 
+def test_regular_old_symbols_read_as_they_do_one_by_one():
+    cells = ["2013 Dec 21 12.50 (AB71321X12.5-E)", "13 Jan 900.00 (AB1319A900)"]
+    assert all_regular(cells)
+    assert parse_symbols(cells).equals(parse_symbols([*cells, None]).iloc[:2])
+
+
+@pytest.mark.parametrize("dates", ["03/01/2023,04/21/2023", "01.03.2023,21.04.2023"])
+def test_one_column_of_dates_settles_the_order_of_another(text, dates):
+    chain = read_chain(text("date,expiry,kind,strike,bid,ask", f"{dates},C,9,1,2"))
+    assert f"{chain.quote_time:%Y-%m-%d}" == "2023-03-01"
+
+
+def test_an_ask_that_may_have_been_cut():
+    with pytest.warns(DataWarning, match="truncated: it stops at '9'"):
+        read_chain(io.StringIO(PLAIN + "put,900,1,1.25\nput,990,8,9"), expiry="2023-04-06")
+
+
 def test_frames_as_pandas_reads_them():
     assert rows(read_chain(pd.read_csv(io.StringIO(CBOE)))) == QUOTES  # Bid and Bid.1
     chain = read_chain(io.StringIO(CBOE))
     assert read_chain(chain.quotes).quotes.equals(chain.quotes)
 
 
-def test_calls_and_puts_apart_with_only_a_latest_trade():
+@pytest.mark.parametrize("zone", ["+00:00", ""])
+def test_calls_and_puts_apart_with_only_a_latest_trade(zone):
     def side(letter, traded):
         symbols = [f"AB230406{letter}00010000"]
         return pd.DataFrame(
@@ -125,7 +147,7 @@ def test_calls_and_puts_apart_with_only_a_latest_trade():
         )
 
     chain = read_chain(
-        [side("C", "2023-03-01 20:45:00+00:00"), side("P", "2023-02-01 15:00:00+00:00")]
+        [side("C", f"2023-03-01 20:45:00{zone}"), side("P", f"2023-02-01 15:00:00{zone}")]
     )
     assert chain.quotes["kind"].tolist() == ["call", "put"]
     assert (chain.quote_time, chain.latest_trade) == (None, NEW_YORK)

@@ -26,6 +26,10 @@ DIALECTS = {
     "yahoo page": 'Date,Open,Close*,Adj Close**\n"Mar 15, 2023",1,2,"1,204.50"\n"Mar 15, 2023",0.2 Dividend,0.2 Dividend,0.2 Dividend\n"Mar 14, 2023",1,2,"1,198.25"',
     "yahoo tooltips": "Date,Close Close price adjusted for splits.,Adj Close Adjusted close price adjusted for splits and dividends.\n2023-03-14,1,1198.25\n2023-03-15,1,1204.5",
     "wsj": "Date, Open, Close\n03/15/23, 1, 1204.50\n03/14/23, 1, 1198.25",
+    "investing tr": '"Tarih","Fiyat","Yüksek"\n"15.03.2023","1.204,50","1"\n"14.03.2023","1.198,25","1"',
+    "investing pt, garbled by excel": "Data;Ãšltimo;Abertura\n15.03.2023;1.204,50;1\n14.03.2023;1.198,25;1",
+    "sheets it": "Date;Close\n14/03/2023 16.00.00;1198,25\n15/03/2023 16.00.00;1204,5",
+    "flattened pairs": "Date,\"('Open', 'A.B')\",\"('Close', 'A.B')\"\n2023-03-14,1,1198.25\n2023-03-15,1,1204.5",
     "nasdaq": "Date,Close/Last,Volume\n03/15/2023, $1204.5,N/A\n03/14/2023, $1198.25,--",
     "investing de": '"Datum","Zuletzt","Eröffn.","+/- %"\n"15.03.2023","1.204,50","1","0,5%"\n"14.03.2023","1.198,25","1","0,1%"',
     "investing fr": '"Date","Dernier","Ouv."," Plus Haut"\n"15/03/2023","1\u202f204,50","1","1"\n"14/03/2023","1\u202f198,25","1","1"',
@@ -38,6 +42,8 @@ DIALECTS = {
     "fred": "observation_date,SP500\n2023-03-14,1198.25\n2023-03-15,1204.5",
     "quantmod": '"AB.Open","AB.Close","AB.Adjusted"\n"2023-03-14",1,2,1198.25\n"2023-03-15",1,2,1204.5',
     "titles": "Prices\nFrom,2023-03-14\nCurrency,EUR\n\nDate,Close\n2023-03-14,1198.25\n2023-03-15,1204.5\nTotal,2402.75",
+    "padded titles": "Symbol,AB,Currency,EUR,\nDate,Open,High,Low,Close\n2023-03-14,1,1,1,1198.25\n2023-03-15,1,1,1,1204.5",
+    "banner": ",Price,\nDate,Open,Close\n2023-03-14,1,1198.25\n2023-03-15,1,1204.5",
     "excel hint": "sep=;\nDatum;Schlusskurs (EUR)\n14. März 2023;1'198,25 €\n15. März 2023;1'204,50 €\n;",
     "excel serials": "Date\tClose\n44999\t1198.25\n45000\t1204.5",
     "excel one column": '"Date,Close"\n"2023-03-14,""1,198.25"""\n"2023-03-15,""1,204.50"""',
@@ -104,6 +110,59 @@ def test_containers(tmp_path):
         wide.stack(0, future_stack=True).rename_axis(["Date", "Ticker"]),
     ):
         assert_read(read_history(source, symbol=None if source.ndim == 1 else "ab"))
+
+
+@pytest.mark.parametrize("by_field", [False, True])
+@pytest.mark.parametrize("ticker", ["AB", "LOW", "K"])
+def test_several_tickers_however_saved(tmp_path, ticker, by_field):
+    frame = pd.DataFrame({"Open": 1.0, "Close": CLOSES}, DAYS.rename("Date"))
+    frames = {name: frame * (1 + (name != ticker)) for name in ("AB", "LOW", "K", "OPEN")}
+    wide = pd.concat(frames, axis=1, names=["Ticker", "Price"])
+    wide = wide.swaplevel(axis=1).sort_index(axis=1) if by_field else wide
+    wide.to_excel(tmp_path / "merged.xlsx")
+    for source in (wide, tmp_path / "merged.xlsx", pd.read_csv(io.StringIO(wide.to_csv()))):
+        assert_read(read_history(source, symbol=ticker))
+    assert_read(read_history(wide.xs(ticker, axis=1, level="Ticker", drop_level=False)))
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Split Adjusted Close", "Adj Last", "Schlusskurs (bereinigt)", "Cours ajusté", "Adj Close (USD)",
+     "Zamknięcie skorygowane", "Aangepaste slotkoers", "Cierre ajus.**", "調整後終値", "Adjusted"],
+)  # fmt: skip
+def test_an_adjusted_close_is_preferred_however_worded(text, heading):
+    lines = [f"Date,Close,Unadjusted Close,{heading}", "2023-03-14,5,6,4"]
+    assert read_history(text(*lines)).tolist() == [4]
+
+
+def test_series_side_by_side_keep_their_own_dates(text):
+    lines = ["Date,AB,,Date,CD", "2023-03-13,5,,2023-03-14,1198.25", "2023-03-14,6,,2023-03-15,1204.5"]  # fmt: skip
+    assert_read(read_history(text(*lines), column="CD"))
+
+
+def test_finnish_november_is_not_march(text):
+    assert read_history(text("Pvm;Viim.", "14. marraskuuta 2023;5")).index[0].month == 11
+
+
+def test_a_live_quote_above_the_closes_is_skipped(text):
+    lines = ["date,close", '16:00,"1,205.00"', "2023/03/15,1204.5", "2023/03/14,1198.25"]
+    with pytest.warns(DataWarning, match="skipped line 2"):
+        assert_read(read_history(text(*lines)))
+
+
+def test_times_in_a_column_of_their_own(text):
+    rows = [f"2023-03-{d},{t}" for d, c in zip((14, 15), CLOSES, strict=True) for t in (f"16:00,{c}", "09:30,1")]  # fmt: skip
+    with pytest.warns(DataWarning, match="intraday"):
+        assert_read(read_history(text("Date,Time,Close", *rows)))
+
+
+def test_no_cut_inside_the_last_close_passes_in_silence():
+    whole = daily([12.5, 12.25, 13, 12.75, 12.8, 12.61, 12.47]).to_csv(float_format="%g").strip()
+    assert read_history(io.StringIO(whole)).iloc[-1] == 12.47
+    for lost in range(1, 6):
+        with pytest.raises((DataWarning, InputError), match=r"truncated|skipped"):
+            read_history(io.StringIO(whole[:-lost]))
+    assert read_history(io.StringIO(whole[:-1] + "\n")).iloc[-1] == 12.4
 
 
 def test_a_history_survives_being_saved(tmp_path):
@@ -177,10 +236,11 @@ def test_day_and_month_swapped_by_a_spreadsheet():
     assert history.to_dict() == truth.to_dict()
 
 
-def test_local_midnights_written_in_utc():
-    truth = daily(100 + np.arange(15))
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/London", "Asia/Kolkata"])
+def test_local_midnights_written_in_utc(zone):
+    truth = daily(100 + np.arange(25), "2023-03-13")  # across the change of clocks
     with pytest.warns(DataWarning, match="UTC"):
-        history = read_history(truth.tz_localize("Europe/Berlin").tz_convert("UTC"))
+        history = read_history(truth.tz_localize(zone).tz_convert("UTC"))
     assert history.to_dict() == truth.to_dict()
 
 

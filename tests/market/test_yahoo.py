@@ -98,6 +98,24 @@ def options(day="240315", bid=1.0, strikes=(45, 50), listed=EXPIRIES):
     return {"optionChain": {"result": [result], "error": None}}
 
 
+@pytest.mark.parametrize("change", ["moved", "renamed", "constructor", "arguments", "response"])
+def test_a_changed_yfinance_is_named_at_once(monkeypatch, waits, change):
+    client = yfinance.data.YfData
+    if change == "moved":
+        monkeypatch.delattr(yfinance.data, "YfData")
+    elif change == "renamed":
+        monkeypatch.delattr(client, "get")
+    elif change == "constructor":
+        monkeypatch.setattr(yfinance.data, "YfData", lambda: None)
+    elif change == "arguments":
+        monkeypatch.setattr(client, "get", lambda *_: None)
+    else:
+        monkeypatch.setattr(client, "get", lambda *_, **__: {})
+    with pytest.raises(DownloadError, match="installed yfinance"):
+        download_history("ACME", session=Playback(chart()))
+    assert waits == []
+
+
 def test_history_is_adjusted_and_its_spot_is_raw():
     yahoo = Playback(chart())
     history = download_history("acme", session=yahoo, timeout=7)

@@ -207,3 +207,16 @@ def test_the_papers_second_table(market_files):
     smile = market_smile(read_chain(path, 1183.77, "2004-12-01", "2005-01-19"), rate=0.023)
     assert (smile.years, len(smile.table)) == (49 / 365, 15)
     assert smile.forward == pytest.approx(1186.09, abs=0.05)
+
+
+@pytest.mark.parametrize(("scale", "kinds"), [(1000, "CP"), (0.01, "CP"), (1, "PC")])
+def test_strikes_in_other_units_and_swapped_kinds_are_refused(scale, kinds):
+    rows = [
+        (kind, scale * strike, price, price + 0.1)
+        for strike in range(90, 111, 2)
+        for kind, price in zip(kinds, (56 - strike / 2, strike / 2 - 44), strict=True)
+    ]
+    frame = pd.DataFrame(rows, columns=["kind", "strike", "bid", "ask"])
+    chain = read_chain(frame, quote_time="2024-03-01", expiry="2024-05-31")
+    with pytest.raises(InputError, match="parity needs about 1"):
+        market_smile(chain, rate=0)
