@@ -82,7 +82,9 @@ def chosen_expiries(chain: Chain, wanted: list[int | str], root: str | None) -> 
 def explain(error: BaseException) -> str:
     """One line. An error that was not raised on purpose is also named."""
     text = " ".join(str(error).split())
-    return text if isinstance(error, PricingError | OSError) else f"{type(error).__name__}: {text}"
+    if isinstance(error, PricingError | OSError):
+        return text
+    return f"{type(error).__name__}: {text}".removesuffix(": ")
 
 
 def _attempt(inputs: Inputs, day: str) -> Smile | str:

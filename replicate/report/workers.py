@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
@@ -31,7 +31,8 @@ def spread(
 ) -> Iterator[tuple[_Key, Callable[[], _Result]]]:
     """Yield each key, in order, with a call that returns `function(task)` or raises its error.
 
-    Tasks are drawn only a little ahead of the results, so memory does not grow with their number.
+    Make each call before drawing the next. Tasks are started only a little ahead of the results,
+    so memory does not grow with their number.
     """
     with _pool(workers, scheduler) as (submit, ahead):
         started: deque[tuple[_Key, Callable[[], _Result]]] = deque()
@@ -53,25 +54,44 @@ def _pool(workers: int, scheduler: str | None) -> Iterator[tuple[_Submit, int]]:
                 raise PricingError(_NO_WORKERS) from None
             yield partial(_on_cluster, client), 2 * max(workers, len(client.nthreads()))
     elif workers > 1:
-        yield partial(_on_cores, workers), 2 * workers
+        with closing(_Cores(workers)) as cores:
+            yield cores.submit, 2 * workers
     else:
         yield partial, 0
 
 
-def _on_cores(workers: int, function: Any, task: Any) -> Callable[[], Any]:
-    from joblib.externals.loky import ProcessPoolExecutor, get_reusable_executor
+class _Cores:
+    """A pool of our own, since joblib breaks if its shared one was started by anyone else."""
 
-    setup = {"initializer": _die_with, "initargs": (os.getpid(),), "env": _ONE_THREAD}
-    future = get_reusable_executor(workers, **setup).submit(function, task)
+    def __init__(self, workers: int) -> None:
+        self._workers, self._pool = workers, _processes(workers)
 
-    def wait() -> Any:
+    def submit(self, function: Any, task: Any) -> Callable[[], Any]:
         try:
-            return future.result()
-        except BrokenExecutor:  # one death fails every task in the pool, so try this one alone
-            with ProcessPoolExecutor(1, **setup) as alone:
-                return alone.submit(function, task).result()
+            future = self._pool.submit(function, task)
+        except BrokenExecutor:
+            self._pool = _processes(self._workers)
+            future = self._pool.submit(function, task)
 
-    return wait
+        def wait() -> Any:
+            try:
+                return future.result()
+            except BrokenExecutor:  # one death fails every task in the pool, so try this one alone
+                with _processes(1) as alone:
+                    return alone.submit(function, task).result()
+
+        return wait
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+def _processes(count: int) -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        count, initializer=_die_with, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
 
 
 def _die_with(parent: int) -> None:

@@ -144,18 +144,17 @@ def test_local_workers_give_the_same_numbers(new_desk, quotes, set_clock):
     assert desks[0].files() == desks[1].files()
 
 
-def test_tasks_are_drawn_only_a_little_ahead():
-    drawn = itertools.count()
-    tasks = ((None, next(drawn)) for _ in range(20))
-    assert next(spread(abs, tasks, workers=2))[1]() == 0
-    assert next(drawn) == 5
-
-
 def test_a_task_that_kills_its_worker_fails_alone():
     def double(number):
         return 2 * number if number else os._exit(1)
 
-    (_, fatal), *others = spread(double, enumerate(range(3)), workers=2)
+    results = spread(double, enumerate(range(2)), workers=2)
     with pytest.raises(RuntimeError, match="terminated"):
-        fatal()
-    assert [wait() for _, wait in others] == [2, 4]
+        next(results)[1]()
+    assert next(results)[1]() == 2
+
+
+def test_tasks_are_drawn_only_a_little_ahead():
+    tasks = enumerate(range(50))
+    next(spread(abs, tasks, workers=2))
+    assert next(tasks) == (5, 5)
