@@ -31,7 +31,7 @@ def overview(pnl: pd.DataFrame, summary: pd.DataFrame) -> Figure:
         left.plot(row["ratio"], place, "o", color=colours[name])
         squares = ((pnl[name] - row["mean"]) ** 2).cumsum() / pnl[REFERENCE].var()
         share = squares / (pnl[REFERENCE].count() - 1)
-        right.plot(share, color=colours[name], lw=1.4, drawstyle="steps-post")
+        right.step(share.index, share, **_line(name, colours))
     left.axvline(1.0, color=FAINT, ls="--", lw=1)
     left.set_yticks(range(len(summary)), summary.index, parse_math=False)
     tidy(
@@ -41,7 +41,7 @@ def overview(pnl: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     right.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     _date_axis(right)
     tidy(
-        right, title="When the risk arose", ylabel="Squared errors so far, of Black-Scholes' total"
+        right, title="When the risk arose", ylabel="Variance so far, of Black-Scholes' total"
     )
     return figure
 
@@ -57,7 +57,7 @@ def one_option(ledger: pd.DataFrame, strike: float) -> Figure:
     lines, labels = [], []
     for name, rows in policies.items():
         held = np.r_[rows["position"].iloc[:-1], rows["position"].iloc[-2:-1]][: len(rows)]
-        lines += bottom.step(rows["date"], held, where="post", color=colours[name], lw=1.4)
+        lines += bottom.step(rows["date"], held, **_line(name, colours))
         labels.append(f"{name}: {rows['cash'].iloc[-1] / rows['spot'].iloc[0]:+.2%}")
     legend = bottom.legend(
         lines, labels, title="Profit", frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
@@ -73,6 +73,12 @@ def _colours(names: Iterable[str]) -> dict[str, str]:
     fixed = {"replication": MODEL, REFERENCE: MARKET}
     others = [name for name in names if name not in fixed]
     return fixed | {name: _OTHERS[place % len(_OTHERS)] for place, name in enumerate(others)}
+
+
+def _line(name: str, colours: dict[str, str]) -> dict[str, Any]:
+    """The two policies that matter most are drawn over the others."""
+    main = name in ("replication", REFERENCE)
+    return {"color": colours[name], "where": "post", "lw": 1.8 if main else 1.0, "zorder": 2 + main}
 
 
 def _date_axis(axes: Any) -> None:
