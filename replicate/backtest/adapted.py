@@ -14,6 +14,7 @@ from replicate.backtest.evidence import Windows
 from replicate.strategy import Strategy
 
 _PERSISTENCE = 0.75  # the share of a surprise in volatility that is taken to last
+_FAR = 1e9  # shares: a holding outside any no-trade band
 _REPLAYED = 400  # about this many windows measure the halves' agreement
 
 
@@ -29,6 +30,9 @@ class Adapted:
         nodes = self._times[:, None], self._levels / self._growth[:, None]
         halves = [strategy.delta(*nodes) for strategy in strategies]
         self._stock = np.mean(halves, axis=0)
+        edges = np.array([-_FAR, _FAR])[:, None, None]
+        low, high = np.mean([each.delta(*nodes, holding=edges) for each in strategies], axis=0)
+        self._band = (high - low) / 2  # zero, unless the fit allowed for costs
         first, second = self._gains_over_black_scholes(halves)
         self._trust = evidence.agreement(first, second, len(windows.moves) / entry.steps)
 
@@ -41,7 +45,9 @@ class Adapted:
             expected * self._growth[day.step], self._windows.surprise(day.step, move, vol_move)
         )
         fitted = np.interp(forward, self._levels, self._stock[day.step])
-        return float(model + self._trust * (fitted - model))
+        band = np.interp(forward, self._levels, self._band[day.step])
+        target = model + self._trust * (fitted - model)
+        return float(min(max(day.holding, target - band), target + band))
 
     def _equivalent(self, forward: Array, surprise: Array) -> Array:
         """The forward that is as many deviations from the strike at the fit's own volatility."""

@@ -40,9 +40,7 @@ def overview(pnl: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     )  # fmt: skip
     right.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     _date_axis(right)
-    tidy(
-        right, title="When the risk arose", ylabel="Variance so far, of Black-Scholes' total"
-    )
+    tidy(right, title="When the risk arose", ylabel="Variance so far, of Black-Scholes' total")
     return figure
 
 

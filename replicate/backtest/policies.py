@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pdesolvers import checks
-from pdesolvers.contracts import European
+from pdesolvers.contracts import American, Barrier, European
 from pdesolvers.errors import InputError
 from replicate.backtest import deltas
 from replicate.backtest.day import Policy
@@ -14,9 +14,11 @@ from replicate.backtest.replication import Replication
 from replicate.contracts import Contract, title
 
 REFERENCE = "black_scholes"
+_BAND = "replication_band"
 BUILT_IN: dict[str, Policy] = {
     "replication": Replication(),
     "replication_rsu": PaperReplication(),
+    _BAND: Replication(),  # `chosen` gives it the test's cost
     REFERENCE: deltas.black_scholes,
     "black_scholes_entry": deltas.black_scholes_entry,
     "minimum_variance": deltas.minimum_variance,
@@ -24,24 +26,23 @@ BUILT_IN: dict[str, Policy] = {
     "whalley_wilmott": deltas.whalley_wilmott,
     "no_hedge": deltas.no_hedge,
 }
-_VANILLA_ONLY = ("replication_rsu", "leland")  # Leland assumes a gamma of one sign
 
 Choice = str | Policy | type
 Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
 
 
-def chosen(policies: Choices | None, option: Contract) -> dict[str, Policy]:
+def chosen(policies: Choices | None, option: Contract, cost: float) -> dict[str, Policy]:
     """The policies to run, by column name. The reference is always one of them."""
     named: dict[str, Policy] = {}
-    unfit = () if type(option) is European else _VANILLA_ONLY
-    usual = [name for name in BUILT_IN if name not in unfit]
+    offered = _offered(option, cost)
+    usual = [name for name in offered if cost or name != _BAND]
     for name, choice in _pairs(usual if policies is None else policies):
-        policy = _resolved(choice)
-        if isinstance(choice, str) and choice in unfit:
+        if isinstance(choice, str) and checks.choice("policy", choice, BUILT_IN) not in offered:
             raise InputError(
-                f"the policy {choice!r} is for European calls and puts, not a {title(option)}; "
-                f"choose among {', '.join(usual)}"
+                f"the policy {choice!r} does not apply to a {title(option)}; choose among "
+                f"{', '.join(offered)}"
             )
+        policy = offered[choice] if isinstance(choice, str) else _checked(choice)
         if not (isinstance(name, str) and name):
             raise InputError(f"a policy is named {name!r}; use text as the keys of policies=")
         if name in named or (name == REFERENCE and policy is not BUILT_IN[REFERENCE]):
@@ -58,6 +59,15 @@ def fresh(policy: Policy) -> Policy:
     return copy.deepcopy(policy)
 
 
+def _offered(option: Contract, cost: float) -> dict[str, Policy]:
+    offered = BUILT_IN | {_BAND: Replication(cost=cost)}
+    if type(option) is not European:
+        del offered["replication_rsu"], offered["leland"]  # Leland assumes a gamma of one sign
+    if isinstance(option, American | Barrier):
+        del offered[_BAND]
+    return offered
+
+
 def _pairs(policies: Any) -> list[tuple[Any, Any]]:
     if isinstance(policies, Mapping):
         return list(policies.items())
@@ -71,9 +81,7 @@ def _name(choice: Any) -> str:
     return str(getattr(choice, "__name__", type(choice).__name__))
 
 
-def _resolved(choice: Any) -> Policy:
-    if isinstance(choice, str):
-        return BUILT_IN[checks.choice("policy", choice, BUILT_IN)]
+def _checked(choice: Any) -> Policy:
     policy: Policy = choice() if isinstance(choice, type) else choice
     if not callable(policy):
         raise InputError(

@@ -35,7 +35,7 @@ class Replication:
             towards the Black-Scholes delta where the history is unsure. Without it the position
             is `Strategy.delta` as it stands. By default it is on, unless `settings` has
             `constraints`, `method` or `objective`.
-        settings: Passed on to `fit`.
+        settings: Passed on to `fit`. With `cost`, it trades only at the edges of the fitted band.
 
     >>> import replicate as rp
     >>> policies = {"as_fitted": Replication(lookback=5, adapt=False, levels=30)}
@@ -76,7 +76,7 @@ class Replication:
 
 
 def _as_fitted(strategy: Strategy, day: Day) -> float:
-    return float(strategy.delta(day.time, day.spot, touched=day.touched))
+    return float(strategy.delta(day.time, day.spot, touched=day.touched, holding=day.holding))
 
 
 def _paths_by_half(windows: Windows, day: Day) -> list[Array]:

@@ -26,7 +26,7 @@ from replicate.paths.historical import TRADING_DAYS
 
 MAX_STEPS = 5 * TRADING_DAYS
 MAX_DECISIONS = 20_000_000
-MAX_COST = 0.1
+MAX_COST = 0.05
 
 
 def backtest(
@@ -63,7 +63,8 @@ def backtest(
         option: In place of `kind` and `moneyness`, a function from the spot and the expiry to
             the contract to sell: any that `fit` takes.
         policies: Names of built-in policies and functions of a `Day`, in a list or a dict by
-            column name. By default all the built-in ones. "black_scholes" is always included.
+            column name. By default all the built-in ones that apply.
+            "black_scholes" is always included.
         workers: Processes to use; by default as many cores as the work repays.
         progress: Whether to show a bar on standard error; by default, if that is a terminal.
 
@@ -75,6 +76,7 @@ def backtest(
     """
     steps, every = checks.count("steps", steps, high=MAX_STEPS), checks.count("every", every)
     workers = None if workers is None else checks.count("workers", workers, high=256)
+    cost = _checked_cost(cost)
     if option is not None and (kind, moneyness) != ("call", 1.0):
         raise InputError("option= sets all the terms; leave out kind= and moneyness=")
     contract = partial(_vanilla, kind, _checked_moneyness(moneyness))
@@ -82,7 +84,7 @@ def backtest(
     line = timeline(history, implied_vol, rate, dividend_yield, steps)
     entries = _entries(line, steps, every, start, end)
     first = contract(float(line.closes[entries[0]]), steps / TRADING_DAYS)
-    desk = Desk(line, contract, chosen(policies, first), steps, _checked_cost(cost))
+    desk = Desk(line, contract, chosen(policies, first, cost), steps, cost)
     if (decisions := len(entries) * steps * len(desk.policies)) > MAX_DECISIONS:
         raise InputError(
             f"this test takes {decisions:,} hedging decisions, past the limit of "
@@ -142,9 +144,9 @@ def _checked_moneyness(moneyness: float) -> float:
 
 
 def _checked_cost(cost: float) -> float:
-    if checks.non_negative("cost", cost) >= MAX_COST:
+    if checks.non_negative("cost", cost) > MAX_COST:
         raise InputError(
-            f"cost={cost:g} would take {cost:.0%} of every trade; pass a decimal below "
+            f"cost={cost:g} would take {cost:.0%} of every trade; pass a decimal up to "
             f"{MAX_COST:g}, such as 0.001 for ten basis points"
         )
     return float(cost)

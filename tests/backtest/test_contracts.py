@@ -94,7 +94,8 @@ def test_the_barrier_premium_allows_for_daily_watching():
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ({"option": CONTRACTS["digital"], "policies": "leland"}, "European calls and puts"),
+        ({"option": CONTRACTS["digital"], "policies": "leland"}, "does not apply"),
+        ({"option": CONTRACTS["american"], "policies": "replication_band"}, "does not apply"),
         ({"option": CONTRACTS["digital"], "kind": "put"}, "leave out kind="),
         ({"option": rp.European("call", 100, 1)}, "pass a function"),
         ({"option": lambda s, t: rp.European("call", s, 1.0)}, "expiry of 1 years"),

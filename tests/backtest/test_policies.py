@@ -68,6 +68,29 @@ def test_a_users_constraints_are_not_blended_away(skewed):
     assert positions(test)["capped"].iloc[0] <= 0.3 + 1e-6
 
 
+@pytest.mark.parametrize("option", [None, lambda s, t: rp.Book({rp.European("put", s, t): 1})])
+def test_the_band_trades_less_and_loses_less(lognormal, option):
+    test = rp.backtest(
+        lognormal(900), steps=10, every=20, start="2003", implied_vol=0.2, cost=0.005,
+        option=option, policies=["replication", "replication_band"],
+    )  # fmt: skip
+    plain, band = (test.summary().loc[name] for name in ("replication", "replication_band"))
+    assert band["turnover"] < 0.7 * plain["turnover"]
+    assert band["mean"] > plain["mean"]
+    trades = test.ledger.query("policy == 'replication_band'")["trade"]
+    assert (trades == 0).mean() > 0.25
+
+
+def test_the_objective_reaches_the_fit(skewed):
+    closes, vols = (series[:274] for series in skewed)
+    policies = {"cvar": rp.Replication(objective="cvar")}
+    held = positions(rp.backtest(closes, implied_vol=vols, policies=policies))
+    option = rp.European("call", closes.iloc[252], 21 / 252)
+    paths = rp.historical_paths(closes[:253], option.expiry, scaling=vols)
+    direct = rp.fit(option, paths, objective="cvar", held_out=False)
+    assert held["cvar"].iloc[0] == pytest.approx(direct.delta(0, closes.iloc[252]), abs=1e-3)
+
+
 def test_replication_wins_where_volatility_rises_as_prices_fall(skewed):
     closes, vols = skewed
     test = rp.backtest(
