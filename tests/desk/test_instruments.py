@@ -78,6 +78,13 @@ def test_limits_spreads_and_missing_bids_hold_positions_back(quoted):
     assert held(quoted(HESTON, EXPIRY, [95, 170]))[1] == 0  # no path goes there
 
 
+def test_a_few_options_are_picked_from_many(quoted):
+    quotes = quoted(HESTON, EXPIRY, [strike + 0.5 for strike in range(80, 115)], half_spread=0.0)
+    strategy = rp.fit(CALL, PATHS[:500], RATE, instruments=quotes, held_out=False)
+    assert np.count_nonzero(strategy.positions["quantity"]) <= 6
+    assert strategy.pnl(FRESH).std() < 0.15 * rp.fit(CALL, PATHS, RATE).hedge_error
+
+
 def test_listed_options_outlive_a_barrier(quoted):
     option = rp.Barrier("put", 100, EXPIRY, barrier=90, style="down_and_in")
     strategy = rp.fit(option, PATHS, RATE, instruments=quoted(HESTON, EXPIRY, [85, 90, 95, 100]))

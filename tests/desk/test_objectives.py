@@ -36,6 +36,13 @@ def test_terminal_objective_has_the_smaller_final_error_on_heston_paths():
         assert np.mean(terminal.pnl(tried) ** 2) < np.mean(stepwise.pnl(tried) ** 2)
 
 
+@pytest.mark.parametrize("objective", ["terminal", "cvar"])
+def test_a_perfect_hedge_is_left_alone(objective):
+    paths = pde.simulate(pde.BlackScholes(100, 0.0, 0.3), 0.5, 8, 400, seed=1)
+    strategy = rp.fit(rp.Payoff(lambda spot: spot - 90, 0.5), paths, objective=objective)
+    assert (strategy.price, strategy.delta(0.2, 104)) == pytest.approx((10, 1))
+
+
 def choice(count=400, unknowns=4):
     rng = np.random.default_rng(3)
     gains = rng.standard_t(4, (count, unknowns))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import SolverError
 
 TAIL = 0.05
@@ -34,6 +34,11 @@ class Choice:
     caution: Array
     lows: Array
     highs: Array
+
+    def __getitem__(self, columns: IntArray) -> "Choice":
+        """The same choice among some of the trades."""
+        each = (values[columns] for values in (self.tolls, self.caution, self.lows, self.highs))
+        return Choice(self.losses, self.gains[:, columns], self.weights, *each)
 
     def solve(self, x: Any, risk: Any) -> Array:
         low, high = np.isfinite(self.lows), np.isfinite(self.highs)

@@ -22,7 +22,7 @@ from replicate.program.problem import Problem
 from replicate.program.solvers import Solver
 
 _MAX_VALUES = 3_000_000  # paths times steps, or times options: ample for a few dozen unknowns
-_LISTED_CAUTION = 0.1  # against a knot's: a listed option may well be held one for one
+_LISTED_CAUTION = 0.03  # against a knot's: a tight spread takes several options for one
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +128,7 @@ class Stage:
     def _choose(self, trial: Trial, listed: Listed, tables: Array) -> tuple[Array, Array]:
         """The quantities of listed options, and the change to the stock's positions."""
         from replicate.program.desk.objectives import Choice, least_cvar, least_squares
+        from replicate.program.desk.selection import shortlist
 
         walk, weights = trial.walk, trial.weights
         objective, count = self.request.objective, len(listed.strikes)
@@ -138,7 +139,8 @@ class Stage:
         # An option earns nothing for being cheap against the paths: that would be a bet.
         gains = np.hstack([hedged - weights @ hedged, (moves @ shapes).toarray()])
         losses = trial.losses - weights @ trial.losses
-        scale = max(math.sqrt(weights @ losses**2), 1e-6 * trial.step_vol)
+        if (scale := math.sqrt(weights @ losses**2)) < 1e-4 * trial.step_vol:
+            return np.zeros(count), np.zeros_like(trial.stock)  # the hedge is already perfect
 
         def then_knots(for_options: Array, for_knots: float) -> Array:
             return np.append(for_options, np.full(shapes.shape[1], for_knots))
@@ -152,5 +154,10 @@ class Stage:
             lows=then_knots(np.where(listed.bids > 0, -limits, 0.0), -math.inf),
             highs=then_knots(limits, math.inf),
         )
-        x = (least_cvar if objective == "cvar" else least_squares)(choice)
+        x, kept = np.zeros(len(choice.tolls)), np.arange(len(choice.tolls))
+        if count:
+            options, left = shortlist(choice[kept[:count]], trial.independent_paths)
+            kept = np.append(options, kept[count:])
+            choice = replace(choice, caution=left * choice.caution)
+        x[kept] = (least_cvar if objective == "cvar" else least_squares)(choice[kept])
         return x[:count], (shapes @ x[count:]).reshape(trial.stock.shape)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pdesolvers.arrays import Array
+from replicate.paths.weighting import effective_count
 from replicate.program.desk import knots
 from replicate.program.desk.trading import Walk
 
@@ -36,7 +37,10 @@ class Trial:
         return self.owed - self.walk.trade(np.stack([self.offset] * 2, axis=-1)).gains
 
     @property
+    def independent_paths(self) -> float:
+        return max(effective_count(self.weights) / (self.overlap + 1), 1.0)
+
+    @property
     def caution(self) -> float:
         """A unit change at one knot weighs as much as this many deviations of the loss."""
-        independent = 1 / (self.weights @ self.weights) / (self.overlap + 1)
-        return float(1 / (_USUAL_CHANGE * np.sqrt(independent)))
+        return float(1 / (_USUAL_CHANGE * np.sqrt(self.independent_paths)))
