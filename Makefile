@@ -32,4 +32,5 @@ bench: $(VENV)/.peers
 
 bench-deep: $(VENV)/.peers
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[deep-hedging]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps pfhedge
 	$(BIN)/python -m benchmarks $(ONLY)

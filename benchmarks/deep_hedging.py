@@ -28,7 +28,7 @@ Hedge = Callable[[float, np.ndarray, np.ndarray], np.ndarray]
 
 def run() -> Iterator[Row]:
     if find_spec("pfhedge") is None:
-        yield Row("Deep hedging", float("nan"), note="skipped: install the deep-hedging extra")
+        yield Row("Deep hedging", float("nan"), note="skipped: run make bench-deep")
         return
     paths, validation, fresh = (
         pde.simulate(MODEL, CALL.expiry, STEPS, count, seed)
