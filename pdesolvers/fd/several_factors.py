@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolvers.arrays import Array
-from pdesolvers.fd import lines, operators, schemes
+from pdesolvers.fd import lines, operators, plane, schemes
 from pdesolvers.fd.refine import afford
 from pdesolvers.fd.settings import Grid, Method
 
@@ -53,10 +53,10 @@ class Direction:
         lines.solve(self.bands[::-1, ::-1], weight, self._lines(up)[::-1], least[::-1])
         return np.maximum(down, up, out=down)
 
-    def stiffness(self) -> Array:
-        stiffness = np.empty(self.shape)
-        self._lines(stiffness)[:] = operators.stiffness(self.bands)
-        return stiffness
+    def at_nodes(self) -> Array:
+        """The three bands, each shaped like the grid."""
+        unpadded = self.bands[:, *(0 if added is None else added for added in self._padding)]
+        return unpadded.swapaxes(1, 1 + self.axis)
 
     def matrix(self) -> Any:
         from scipy import sparse
@@ -114,13 +114,19 @@ def evolve(
     """
     stiffness = 0.0
     if method.is_explicit:
-        stiffness = float(np.max(sum(direction.stiffness() for direction in operator.directions)))
+        each = (operators.stiffness(direction.at_nodes()) for direction in operator.directions)
+        stiffness = float(np.max(sum(each)))
     steps = schemes.step_count(method, size, pace, expiry, stiffness)
     afford(max(values.size, 1000), steps, MOST_WORK * (2.5 if method.is_explicit else 1))
     # Short first steps damp the payoff's kink, which splitting by direction would preserve.
     graded = method.scheme == "adi" and method.damping
     plan = schemes.schedule(method, expiry, steps, graded=graded)
-    step = _craig_sneyd(operator) if method.scheme == "adi" else _unsplit(operator)
+    if method.scheme != "adi":
+        step = _unsplit(operator)
+    elif values.ndim == 2 and (floor is None or method.exercise_dates):
+        step = _craig_sneyd_in_plane(operator)
+    else:
+        step = _craig_sneyd(operator)
     kept = schemes.kept_steps(len(plan.weights), values.size, TIMES_KEPT)
 
     history, before = [values], values
@@ -164,6 +170,22 @@ def _craig_sneyd(operator: Operator) -> Step:
         predicted = relax(change, length, support, least)
         operator.accumulate((0.5 - THETA) * length, 0.5 * length, predicted, change)
         return values + relax(change, length, support, least)
+
+    return step
+
+
+def _craig_sneyd_in_plane(operator: Operator) -> Step:
+    """The same scheme, faster, for two factors and no floor."""
+    first, second = (np.ascontiguousarray(way.at_nodes()) for way in operator.directions)
+    mixed = np.zeros((3, first.shape[1])), np.zeros((3, first.shape[2]))
+    if operator.mixed:
+        outer, inner = operator.mixed
+        mixed = outer.at_nodes()[:, :, 0].copy(), inner.at_nodes()[:, 0].copy()
+
+    def step(
+        values: Array, before: Array, weights: Array, support: Array, floor: Array | None
+    ) -> Array:
+        return plane.step(values, first, second, mixed, THETA, weights[2] + weights[3])
 
     return step
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pdesolvers.fd import march, operators
+from pdesolvers.fd import march, operators, plane
 from pdesolvers.fd.rollback import roll_back
 from pdesolvers.fd.several_factors import Direction
 
@@ -60,6 +60,25 @@ def test_a_direction_is_its_matrix(axis):
     known = values - 0.1 * applied
     direction.solve(0.1, known)
     np.testing.assert_allclose(known, values)
+
+
+def test_the_step_in_a_plane_is_the_modified_craig_sneyd_scheme():
+    rng, shape, theta, dt = np.random.default_rng(0), (7, 5), 1 / 3, 0.1
+    values, axes = rng.normal(size=shape), (SPOTS[:7], SPOTS[:5])
+    directions, slopes = [], tuple(map(operators.first_difference, axes))
+    for axis, nodes in enumerate(axes):
+        diffusion = rng.uniform(1, 9, (shape[1 - axis], nodes.size))
+        bands = operators.convection_diffusion(nodes, diffusion, np.ones_like(nodes))
+        directions.append(Direction(bands, axis, shape))
+    found = plane.step(values, *(way.at_nodes().copy() for way in directions), slopes, theta, dt)
+
+    first, second = (way.matrix().toarray() for way in directions)
+    mixed, one = np.kron(*map(dense, slopes)), np.eye(values.size)
+    whole = first + second + mixed
+    implicit = (one - theta * dt * second) @ (one - theta * dt * first)
+    change = dt * whole @ values.ravel()
+    change += dt * (theta * mixed + (0.5 - theta) * whole) @ np.linalg.solve(implicit, change)
+    np.testing.assert_allclose((found - values).ravel(), np.linalg.solve(implicit, change))
 
 
 def test_a_direction_solves_for_a_band_of_exercise():
