@@ -24,7 +24,7 @@ from pdesolvers.pricing import methods, price
 
 if TYPE_CHECKING:
     from pdesolvers.american_implied import american_implied_vol
-    from pdesolvers.fd import FiniteDifference, Grid
+    from pdesolvers.fd import FiniteDifference
     from pdesolvers.lattice import BinomialTree
     from pdesolvers.montecarlo.engine import MonteCarlo
     from pdesolvers.spectral import ChebyshevCollocation, Spectral
@@ -34,7 +34,6 @@ _LAZY = {
     "BinomialTree": "lattice",
     "ChebyshevCollocation": "spectral",
     "FiniteDifference": "fd",
-    "Grid": "fd",
     "MonteCarlo": "montecarlo.engine",
     "Spectral": "spectral",
     "american_implied_vol": "american_implied",
@@ -57,7 +56,6 @@ __all__ = [
     "European",
     "FiniteDifference",
     "Greeks",
-    "Grid",
     "Heston",
     "InputError",
     "Lookback",

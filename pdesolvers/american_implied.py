@@ -55,7 +55,7 @@ def american_implied_vol(
         dividend_yield=dividend_yield,
     )
     prices, strikes, expiries, spots, rates, yields, signs = (
-        np.broadcast_to(np.asarray(column, dtype=float), np.shape(european)).ravel()
+        np.broadcast_to(broadcast.floats("quotes", column), np.shape(european)).ravel()
         for column in (price, strike, expiry, spot, rate, dividend_yield, broadcast.signs(kind))
     )
     # A call is a put with spot and strike, and rate and yield, exchanged (McDonald and Schroder).

@@ -21,6 +21,8 @@ def floats(name: str, values: ArrayLike, rule: Rule | None = None) -> Array:
         array = given.astype(float, copy=False)
     except (TypeError, ValueError):
         raise InputError(f"{name}={values!r:.60} must be a number or an array of them") from None
+    if isinstance(values, np.ma.MaskedArray):
+        array = np.where(values.mask, np.nan, array)
     if rule is not None and array.size:
         ends = (np.fmin.reduce(array, None), np.fmax.reduce(array, None)) if array.ndim else [array]
         for end in map(float, ends):

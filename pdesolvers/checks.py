@@ -62,6 +62,12 @@ def choice(name: str, value: object, choices: Iterable[_Choice]) -> _Choice:
     raise InputError(f"{name}={value!r} is unknown; use one of {', '.join(map(repr, known))}")
 
 
+def flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name}={value!r} must be True or False")
+    return bool(value)
+
+
 def rate(name: str, value: object) -> float:
     """A yearly rate or yield, as a decimal."""
     number = finite(name, value)
@@ -87,6 +93,10 @@ def years(name: str, value: object) -> float:
             f"for {number:g} days pass {number:g} / 365"
         )
     return number
+
+
+def tolerance(value: object) -> float | None:
+    return None if value is None else positive("tolerance", value)
 
 
 def seed(value: object) -> int | None:

@@ -205,3 +205,8 @@ class Compound(Option):
                 f"expiry={self.expiry:g} must come before the underlying option's, "
                 f"{self.underlying.expiry:g}; both are years from today"
             )
+
+
+def is_standard(option: Option) -> bool:
+    """False for a subclass with a payoff of its own, which no formula here would notice."""
+    return type(option).payoff.__module__ == __name__

@@ -59,6 +59,11 @@ class Engine(Protocol):
         """Price to within the absolute `tolerance`, or raise `SolverError`."""
 
 
+@runtime_checkable
+class _Objects(Protocol):
+    def objection(self, option: Option, model: Model) -> str | None: ...
+
+
 def within(result: Result, tolerance: float | None, remedy: str = "loosen the tolerance") -> Result:
     """`result`, provided that it is a number whose error meets the tolerance."""
     if not math.isfinite(result.price + result.error):
@@ -73,6 +78,16 @@ def within(result: Result, tolerance: float | None, remedy: str = "loosen the to
 
 def unsupported(engine: Engine, option: Option, model: Model) -> InputError:
     return InputError(
-        f"{type(engine).__name__} does not price this {type(option).__name__} option under "
-        f"{type(model).__name__}; methods(option, model) names the methods that do"
+        f"{refusal(engine, option, model)}; methods(option, model) names the methods that do"
     )
+
+
+def refusal(engine: Engine, option: Option, model: Model) -> str:
+    reason = engine.objection(option, model) if isinstance(engine, _Objects) else None
+    return f"{type(engine).__name__} does not price {describe(option, model)}" + (
+        f" ({reason})" if reason else ""
+    )
+
+
+def describe(option: Option, model: Model) -> str:
+    return f"this {type(option).__name__} option under {type(model).__name__}"

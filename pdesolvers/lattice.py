@@ -8,8 +8,7 @@ import numpy as np
 
 from pdesolvers import checks
 from pdesolvers.contracts import American, European, Option
-from pdesolvers.engine import Boundary, Result, Surface
-from pdesolvers.errors import InputError
+from pdesolvers.engine import Boundary, Result, Surface, unsupported
 from pdesolvers.fd import certain, exercise, mesh, readout, schemes
 from pdesolvers.fd.refine import Solution, afford, refine, vouch
 from pdesolvers.fd.settings import check_exercise_dates
@@ -43,12 +42,9 @@ class BinomialTree:
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
         """Price to within the absolute `tolerance`, or raise `SolverError`."""
         if not (self.supports(option, model) and isinstance(model, BlackScholes)):
-            raise InputError(
-                "the tree prices European and American options under BlackScholes; "
-                "pdesolvers.methods lists the methods for anything else"
-            )
+            raise unsupported(self, option, model)
         scale = max(model.spot, option.strike)
-        tolerance = 1e-5 * scale if tolerance is None else checks.positive("tolerance", tolerance)
+        tolerance = checks.tolerance(tolerance) or 1e-5 * scale
         if model.vol * math.sqrt(option.expiry) < certain.LEAST_DEVIATION:
             return certain.price(option, model, self.exercise_dates, "tree")
         rounding = 1e-10 * scale
@@ -75,20 +71,20 @@ def _solve(option: Option, model: BlackScholes, dates: int | None, size: int) ->
     half = math.ceil(min((mesh.REACH + deviation / 2) * deviation, 300) / (2 * move))
     afford(max(2 * half + 1, 2000), steps, _MOST_WORK)
 
-    # The tree follows the forward, tilted by up to one move so that a last node is the strike.
-    travel = (model.rate - model.dividend_yield) * option.expiry
-    tilt = math.remainder(math.log(option.strike / model.spot) - travel, 2 * move)
-    growth = (travel + tilt) / option.expiry
-    up = (math.expm1(-tilt / steps) - math.expm1(-move)) / (2 * math.sinh(move))
+    # The tree follows the forward, shifted by up to one move so that a last node is the strike.
+    growth = model.rate - model.dividend_yield
+    travel = growth * option.expiry
+    shift = math.remainder(math.log(option.strike / model.spot) - travel, 2 * move)
+    up = 1 / (1 + math.exp(move))
     discount = math.exp(-model.rate * option.expiry / steps)
-    spots = model.spot * np.exp(2 * move * np.arange(-half, half + 1))
+    spots = model.spot * np.exp(shift + 2 * move * np.arange(-half, half + 1))
     kept = 2 * schemes.kept_steps(steps // 2, spots.size)
     values = roll_back(
         spots,
         (option.sign, option.strike),
         (discount * (1 - up), discount * up),
         move,
-        (travel + tilt) / steps,
+        travel / steps,
         (steps // periods if dates else 1) if early else 0,
         not dates,
         kept,

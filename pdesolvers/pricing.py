@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from importlib import import_module
 
 from pdesolvers import checks
-from pdesolvers.contracts import Barrier, Basket, BestOf, Lookback, Option
-from pdesolvers.engine import Engine, Result
+from pdesolvers.contracts import Barrier, Basket, BestOf, Lookback, Option, is_standard
+from pdesolvers.engine import Engine, Result, describe, refusal
 from pdesolvers.errors import InputError
 from pdesolvers.models import Model, MultiBlackScholes
 
@@ -36,8 +36,7 @@ def price(
     (5.817974, 'analytic')
     """
     _check_pair(option, model)
-    if tolerance is not None:
-        tolerance = checks.positive("tolerance", tolerance)
+    tolerance = checks.tolerance(tolerance)
     for engine in _candidates(method):
         if engine.supports(option, model):
             return engine.price(option, model, tolerance)
@@ -64,9 +63,13 @@ def _candidates(method: str | Engine | None) -> Iterable[Engine]:
 
 
 def _refusal(method: str | Engine | None, option: Option, model: Model) -> InputError:
-    pair = _describe(option, model)
+    pair = describe(option, model)
     if others := " or ".join(map(repr, methods(option, model))):
+        if isinstance(method, Engine):
+            return InputError(f"{refusal(method, option, model)}; use method={others}")
         return InputError(f"method={method!r} does not price {pair}; use method={others}")
+    if not is_standard(option):
+        return InputError(f"no named method prices {pair}, as it has a payoff of its own")
     remedy = "use BlackScholes"
     if isinstance(option, Barrier | Lookback):
         remedy += ", or watch it on dates with method=MonteCarlo(steps=..., bridge=False)"
@@ -79,10 +82,6 @@ def _engine(name: str) -> Engine:
     return engine
 
 
-def _describe(option: Option, model: Model) -> str:
-    return f"this {type(option).__name__} option under {type(model).__name__}"
-
-
 def _check_pair(option: object, model: object) -> None:
     if not isinstance(option, Option):
         raise InputError(f"option={option!r} is not a contract; pass one such as European(...)")
@@ -90,7 +89,7 @@ def _check_pair(option: object, model: object) -> None:
         raise InputError(f"model={model!r} is not a model; pass one such as BlackScholes(...)")
     if isinstance(option, Basket | BestOf) != isinstance(model, MultiBlackScholes):
         raise InputError(
-            f"no method prices {_describe(option, model)}; Basket and BestOf go with "
+            f"no method prices {describe(option, model)}; Basket and BestOf go with "
             "MultiBlackScholes, and the other contracts with a model of one asset"
         )
     if isinstance(option, Basket) and isinstance(model, MultiBlackScholes):

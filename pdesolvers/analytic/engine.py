@@ -17,6 +17,7 @@ from pdesolvers.contracts import (
     European,
     Lookback,
     Option,
+    is_standard,
 )
 from pdesolvers.engine import Result, unsupported, within
 from pdesolvers.models import BlackScholes, Heston, Merton, Model, MultiBlackScholes, VarianceGamma
@@ -47,6 +48,8 @@ class Analytic:
 
 
 def _formula(option: Option, model: Model) -> Callable[[], Value] | None:
+    if not is_standard(option):
+        return None
     match option, model:
         case European(), BlackScholes():
             return partial(lognormal.european, option, model)

@@ -8,11 +8,11 @@ from typing import get_args
 
 from pdesolvers import checks
 from pdesolvers.contracts import American, Barrier, Basket, Digital, European, Option
-from pdesolvers.engine import Result
+from pdesolvers.engine import Result, unsupported
 from pdesolvers.errors import InputError
 from pdesolvers.fd import certain, exercise, variance
 from pdesolvers.fd.refine import Solution, TooMuchWorkError, refine, vouch
-from pdesolvers.fd.settings import Grid, Method, Scheme, check_exercise_dates
+from pdesolvers.fd.settings import Grid, Method, Scheme, check_exercise_dates, check_grid
 from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
 
 _CONTRACTS: dict[type, tuple[type, ...]] = {
@@ -27,7 +27,9 @@ class FiniteDifference:
     """Solves the pricing equation on finer and finer grids, and extrapolates.
 
     `scheme` is "explicit", "upwind", "implicit", "crank_nicolson", "bdf2" or, for several factors,
-    "adi"; by default it suits the contract. A `grid` is used as given, with no extrapolation.
+    "adi"; by default it suits the contract.
+    With `intervals` (along each spot axis) and `steps`, it solves once, with no extrapolation; for
+    one factor, `spot_max` makes that grid the textbook's, even from zero to that spot.
     `damping` softens the first steps and `smoothing` the payoff's kink. For American options,
     `front_tracking` follows the exercise boundary between the nodes, and `exercise_dates` allows
     exercise only on that many evenly spaced dates, the last of them at expiry.
@@ -40,7 +42,9 @@ class FiniteDifference:
     """
 
     scheme: Scheme | None = None
-    grid: Grid | None = None
+    intervals: int | None = None
+    steps: int | None = None
+    spot_max: float | None = None
     damping: bool = True
     smoothing: bool = True
     front_tracking: bool = False
@@ -49,11 +53,9 @@ class FiniteDifference:
     def __post_init__(self) -> None:
         if self.scheme is not None:
             checks.choice("scheme", self.scheme, get_args(Scheme))
-        if not isinstance(self.grid, Grid | None):
-            raise InputError(f"grid={self.grid!r} must be a Grid(intervals, steps), or None")
+        check_grid(self.intervals, self.steps, self.spot_max)
         for name in ("damping", "smoothing", "front_tracking"):
-            if getattr(self, name) not in (True, False):
-                raise InputError(f"{name}={getattr(self, name)!r} must be True or False")
+            checks.flag(name, getattr(self, name))
         object.__setattr__(self, "exercise_dates", check_exercise_dates(self.exercise_dates))
         if self.front_tracking and (self.exercise_dates or self.scheme in ("explicit", "upwind")):
             raise InputError(
@@ -62,14 +64,14 @@ class FiniteDifference:
             )
 
     def supports(self, option: Option, model: Model) -> bool:
-        return self._objection(option, model) is None
+        covered = type(option) in _CONTRACTS.get(type(model), ())
+        return covered and self.objection(option, model) is None
 
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
         """Price to within the absolute `tolerance`, or raise `SolverError`."""
-        if objection := self._objection(option, model):
-            raise InputError(objection)
-        if tolerance is not None:
-            tolerance = checks.positive("tolerance", tolerance)
+        if not self.supports(option, model):
+            raise unsupported(self, option, model)
+        tolerance = checks.tolerance(tolerance)
         if isinstance(option, Barrier) and isinstance(model, BlackScholes):
             if certain.touched(option, model.spot) and option.knocks_out:
                 return Result(0.0, 0.0, "fd", 0.0, 0.0)
@@ -77,8 +79,8 @@ class FiniteDifference:
                 option = European(option.kind, option.strike, option.expiry)
         if _deviation(option, model) < certain.LEAST_DEVIATION:
             return certain.price(option, model, self.exercise_dates, "fd")
-        if self.grid is not None:
-            return self._on_grid(self.grid, option, model, tolerance)
+        if grid := check_grid(self.intervals, self.steps, self.spot_max):
+            return self._on_grid(grid, option, model, tolerance)
         tolerance = tolerance or self._default_tolerance(option, model)
         solution, error = self._converge(option, model, tolerance)
         floor = exercise.least_price(option, model, self.exercise_dates)
@@ -87,11 +89,14 @@ class FiniteDifference:
     def _converge(self, option: Option, model: Model, tolerance: float) -> tuple[Solution, float]:
         # The far boundaries and rounding leave this much, however fine the grid.
         residue = _scale(option, model) * (1e-11 if _factors(model) == 1 else 1e-9)
+        # Errors of opposite sign then make three grids agree by chance, in one case of forty.
+        correlated = isinstance(model, Heston) and abs(model.rho) > 0.6
         solution, error = refine(
             self._solver(option, model),
             max(tolerance - residue, residue),
             order=1 if self.scheme == "upwind" else 2,
             smooth=self.smoothing and self.damping and not isinstance(option, American),
+            witnesses=4 if correlated else 3,
         )
         return solution, error + residue
 
@@ -100,7 +105,9 @@ class FiniteDifference:
         try:
             solution = self._solver(option, model)(grid)
         except TooMuchWorkError as limit:
-            raise InputError(f"{grid} is too fine: {limit}; use a coarser one") from None
+            raise InputError(
+                f"this grid is too fine: {limit}; use fewer intervals or steps"
+            ) from None
         judge = FiniteDifference(exercise_dates=self.exercise_dates)
         aim = min(judge._default_tolerance(option, model), (tolerance or math.inf) / 4)
         converged, doubt = judge._converge(option, model, aim)
@@ -137,22 +144,17 @@ class FiniteDifference:
             share = 1e-5 if factors == 1 else 1e-4
         return share * _scale(option, model)
 
-    def _objection(self, option: Option, model: Model) -> str | None:
-        """Why this engine cannot price the pair, if it cannot."""
-        if type(option) not in _CONTRACTS.get(type(model), ()):
-            return (
-                f"finite differences do not price {type(option).__name__} options under "
-                f"{type(model).__name__}; pdesolvers.methods lists the methods that do"
-            )
+    def objection(self, option: Option, model: Model) -> str | None:
+        """What in these settings rules out the pair, if anything does."""
         factors = _factors(model)
         if isinstance(option, Basket) and not len(option.weights) == factors <= 3:
-            return "a basket on a grid has one weight per asset and up to three assets; use 'mc'"
+            return "a basket on a grid has one weight per asset and up to three assets"
         if isinstance(model, BlackScholes):
             if self.scheme == "adi":
                 return "scheme='adi' needs several factors; use 'crank_nicolson'"
             if self.front_tracking and exercise.has_two_boundaries(option, model):
                 return "these negative rates give two exercise boundaries; leave out front_tracking"
-        elif self.front_tracking or (self.grid and self.grid.spot_max):
+        elif self.front_tracking or self.spot_max:
             return "front_tracking and spot_max are for BlackScholes alone; leave them out"
         if factors == 3 and self.scheme in ("implicit", "crank_nicolson", "bdf2"):
             return f"scheme={self.scheme!r} is too slow for three assets; use 'adi'"

@@ -20,10 +20,11 @@ from pdesolvers.models import Heston
 
 
 def has_ridge(model: Heston, expiry: float) -> bool:
-    """Whether the ridge is sharp, and within a few deviations of the spot."""
+    """Whether the ridge is sharp, and near the spot. If not, a grid of spots is far quicker."""
     deviation = variance.typical_vol(model, expiry) * math.sqrt(expiry)
     supply = model.v0 + model.kappa * model.theta * expiry
-    return abs(model.rho) > 0.6 and supply < 3 * deviation * model.xi
+    reaches_zero = 2 * model.kappa * model.theta < model.xi**2
+    return abs(model.rho) > 0.85 and reaches_zero and supply < 2 * deviation * model.xi
 
 
 def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> Solution:

@@ -44,13 +44,18 @@ def sizes() -> Iterator[int]:
 
 @np.errstate(over="ignore", invalid="ignore")  # `vouch` refuses a price that is not finite
 def refine(
-    solve: Callable[[int], Solution], tolerance: float, *, order: int = 2, smooth: bool = True
+    solve: Callable[[int], Solution],
+    tolerance: float,
+    *,
+    order: int = 2,
+    smooth: bool = True,
+    witnesses: int = 3,
 ) -> tuple[Solution, float]:
     """The extrapolated solution and its error, once within `tolerance` or at the limit on work.
 
     Each grid is extrapolated against the one half its size (Richardson). The error is the spread
-    of the last three such prices, since two can agree by chance. A problem that is not `smooth`
-    converges unevenly: its spread counts double, and extrapolation is trusted only so far.
+    of the last `witnesses` such prices, since two can agree by chance. A problem that is not
+    `smooth` converges unevenly: its spread counts double, and extrapolation is trusted only so far.
     """
     raw: list[Array] = []
     extrapolated: list[Array] = []
@@ -68,8 +73,8 @@ def refine(
         raw.append(solution.readings)
         if len(raw) >= 3:
             extrapolated.append(raw[-1] + (raw[-1] - raw[-3]) / (2**order - 1))
-        if len(extrapolated) >= 3:
-            spread = float(np.ptp([readings[0] for readings in extrapolated[-3:]]))
+        if len(extrapolated) >= witnesses:
+            spread = float(np.ptp([readings[0] for readings in extrapolated[-witnesses:]]))
             correction = float(abs(extrapolated[-1][0] - raw[-1][0]))
             error = solution.blind_spot + (spread if smooth else 2 * spread + correction / 20)
             best = replace(solution, readings=extrapolated[-1]), error
@@ -86,7 +91,7 @@ def vouch(result: Result, tolerance: float, floor: float) -> Result:
     if result.error > tolerance:
         raise SolverError(
             f"method {result.method!r} reached {result.price:.10g} with an error of "
-            f"{result.error:.2g}, above tolerance={tolerance:g}; ask for less, or try another "
+            f"{result.error:.2g}, above tolerance={tolerance:g}; loosen it, or try another "
             "grid or method"
         )
     return replace(result, price=max(result.price, floor))

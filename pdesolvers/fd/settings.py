@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pdesolvers import checks
+from pdesolvers.errors import InputError
 
 Scheme = Literal["explicit", "upwind", "implicit", "crank_nicolson", "bdf2", "adi"]
 
@@ -14,25 +15,11 @@ MAX_EXERCISE_DATES = 5_000
 
 @dataclass(frozen=True)
 class Grid:
-    """One grid to study: `intervals` along each spot axis and `steps` in time.
-
-    Heston's variance axis gets a third as many intervals. With `spot_max`, for one factor only,
-    the grid is the textbook's: even steps, and even intervals from zero to that spot.
-
-    >>> Grid(intervals=200, steps=50)
-    Grid(intervals=200, steps=50, spot_max=None)
-    """
+    """The one grid that the user asked for, in place of a sequence of the engine's own."""
 
     intervals: int
     steps: int
-    spot_max: float | None = None
-
-    def __post_init__(self) -> None:
-        intervals = checks.count("intervals", self.intervals, low=15, high=MAX_INTERVALS)
-        object.__setattr__(self, "intervals", intervals)
-        object.__setattr__(self, "steps", checks.count("steps", self.steps, high=MAX_STEPS))
-        if self.spot_max is not None:
-            object.__setattr__(self, "spot_max", checks.positive("spot_max", self.spot_max))
+    spot_max: float | None
 
 
 @dataclass(frozen=True)
@@ -52,3 +39,18 @@ class Method:
 
 def check_exercise_dates(dates: int | None) -> int | None:
     return None if dates is None else checks.count("exercise_dates", dates, high=MAX_EXERCISE_DATES)
+
+
+def check_grid(intervals: int | None, steps: int | None, spot_max: float | None) -> Grid | None:
+    if intervals is None and steps is None and spot_max is None:
+        return None
+    if intervals is None or steps is None:
+        raise InputError(
+            "a grid of your own needs both intervals and steps; give both, or leave them and "
+            "spot_max out to have the grid chosen"
+        )
+    return Grid(
+        checks.count("intervals", intervals, low=15, high=MAX_INTERVALS),
+        checks.count("steps", steps, high=MAX_STEPS),
+        None if spot_max is None else checks.positive("spot_max", spot_max),
+    )

@@ -19,6 +19,7 @@ from pdesolvers.contracts import (
     European,
     Lookback,
     Option,
+    is_standard,
 )
 from pdesolvers.engine import Result, unsupported, within
 from pdesolvers.errors import InputError, SolverError
@@ -61,6 +62,8 @@ class MonteCarlo:
     seed: int | None = 0
 
     def __post_init__(self) -> None:
+        checks.flag("control_variate", self.control_variate)
+        checks.flag("bridge", self.bridge)
         if self.n_paths is not None:
             checks.count("n_paths", self.n_paths, low=100, high=MAX_PATHS)
         if self.steps is not None:
@@ -71,18 +74,28 @@ class MonteCarlo:
         checks.seed(self.seed)
 
     def supports(self, option: Option, model: Model) -> bool:
+        if not is_standard(option) or self.objection(option, model):
+            return False
         if isinstance(model, MultiBlackScholes):
             fits = isinstance(option, Basket) and len(option.weights) == len(model.spots)
             return fits or isinstance(option, BestOf)
-        if isinstance(option, Barrier | Lookback):
-            return isinstance(model, BlackScholes) or not self.bridge
         if isinstance(option, Compound):
             return isinstance(model, BlackScholes)
-        return isinstance(option, European | Digital | Asian | American)
+        return isinstance(option, European | Digital | Asian | American | Barrier | Lookback)
+
+    def objection(self, option: Option, model: Model) -> str | None:
+        """What in these settings rules out the pair, if anything does."""
+        watched = isinstance(option, Barrier | Lookback)
+        if watched and self.bridge and not isinstance(model, BlackScholes):
+            return "only BlackScholes has a bridge; watch it on dates with steps and bridge=False"
+        if isinstance(option, American) and not self.bridge:
+            return "for exercise on dates, FiniteDifference takes exercise_dates"
+        return None
 
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
         if not self.supports(option, model):
             raise unsupported(self, option, model)
+        tolerance = checks.tolerance(tolerance)
         mean, error, observations = self._converge(option, model, tolerance)
         floor = 0.0
         if isinstance(option, American) and not isinstance(model, MultiBlackScholes):

@@ -8,7 +8,7 @@ from typing import Protocol, Self, TypeVar
 
 from pdesolvers import checks
 from pdesolvers.analytic.engine import Analytic
-from pdesolvers.contracts import Basket, Digital, European, Option
+from pdesolvers.contracts import Basket, Digital, European, Option, is_standard
 from pdesolvers.engine import Result, Surface, unsupported, within
 from pdesolvers.errors import InputError
 from pdesolvers.models import BlackScholes, Model, MultiBlackScholes
@@ -49,6 +49,8 @@ class Spectral:
             checks.count("nodes", self.nodes, low=9, high=MAX_NODES)
 
     def supports(self, option: Option, model: Model) -> bool:
+        if not is_standard(option):
+            return False
         if isinstance(option, Basket) and isinstance(model, MultiBlackScholes):
             return len(option.weights) == len(model.spots) == 2
         return isinstance(option, European | Digital) and isinstance(model, BlackScholes)
@@ -56,6 +58,7 @@ class Spectral:
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
         if not self.supports(option, model):
             raise unsupported(self, option, model)
+        tolerance = checks.tolerance(tolerance)
         if isinstance(option, Basket) and isinstance(model, MultiBlackScholes):
             basket = partial(two_assets.solve, option, model)
             return self._refine(lambda n: basket(n - 1), two_assets.unit(option, model), tolerance)
@@ -114,11 +117,18 @@ class ChebyshevCollocation:
             checks.positive("spot_max", self.spot_max)
 
     def supports(self, option: Option, model: Model) -> bool:
-        return isinstance(option, European) and isinstance(model, BlackScholes)
+        return (
+            isinstance(option, European) and is_standard(option) and isinstance(model, BlackScholes)
+        )
 
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
-        if not (isinstance(option, European) and isinstance(model, BlackScholes)):
+        if not (
+            self.supports(option, model)
+            and isinstance(option, European)
+            and isinstance(model, BlackScholes)
+        ):
             raise unsupported(self, option, model)
+        tolerance = checks.tolerance(tolerance)
         highest = max(option.strike, model.spot)
         spot_max = 8 * highest if self.spot_max is None else self.spot_max
         if spot_max <= highest:

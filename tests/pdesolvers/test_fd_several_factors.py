@@ -22,6 +22,20 @@ HESTON = pde.Heston(spot=100, rate=0.05, v0=0.04, kappa=2, theta=0.04, xi=0.25, 
         ("call", 110, 1, {"xi": 0, "v0": 0.09, "dividend_yield": 0.03}),
         ("call", 105, 1, {"v0": 1e-6, "theta": 1e-6, "xi": 0.001}),
         ("put", 90, 1, {"v0": 0, "kappa": 1, "vol_risk_price": -1.5}),
+        # Three grids agree by chance.
+        (
+            "put",
+            91.1334,
+            0.30137,
+            {"rate": 0, "v0": 0.0078335, "kappa": 0, "xi": 0.15904, "rho": -0.99},
+        ),
+        # No ridge, though the correlation is strong: the variance stays away from zero.
+        (
+            "put",
+            48.8,
+            2.35,
+            {"v0": 0.087, "kappa": 0.15, "xi": 0.084, "rho": 0.99, "vol_risk_price": -0.69},
+        ),
     ],
 )
 def test_heston_matches_the_transform(kind, strike, expiry, changes):

@@ -91,3 +91,10 @@ def test_strike_from_delta_inverts_delta():
     for impossible in (25, 0.95, -0.25):
         with pytest.raises(pde.InputError, match=r"between 0 and 0\.923"):
             pde.strike_from_delta(impossible, "call", **market)
+
+
+@pytest.mark.parametrize("invert", [pde.implied_vol, pde.american_implied_vol])
+def test_a_masked_quote_is_missing(invert):
+    prices = np.ma.array([5.0, 6.0], mask=[False, True])
+    vols = invert(prices, "put", strike=100, expiry=1, spot=100, rate=0.03)
+    assert np.isnan(vols).tolist() == [False, True]

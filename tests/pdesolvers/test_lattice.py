@@ -31,6 +31,13 @@ def test_american_put_matches_the_integral_equation(spot, expected):
     assert result.boundary.spots[0] == pytest.approx(51.2512, abs=0.3)
 
 
+@pytest.mark.parametrize("strike", [153.98703, 151, 157])
+def test_the_error_holds_wherever_the_strike_falls(strike):
+    option, model = pde.European("put", strike, 9.97534), pde.BlackScholes(100, 0, 0.1201865)
+    result = BinomialTree().price(option, model, 1e-4)
+    assert abs(result.price - pde.price(option, model).price) <= result.error / 2
+
+
 def test_bermudan_prices_agree_with_the_grid():
     model = pde.BlackScholes(55, 0.1, 0.2)
     tree = BinomialTree(exercise_dates=7).price(PUT, model, 1e-4)
@@ -54,5 +61,5 @@ def test_no_volatility_needs_no_tree():
 def test_other_contracts_are_refused():
     digital, model = pde.Digital("put", 60, 1), pde.BlackScholes(50, 0.1, 0.2)
     assert not BinomialTree().supports(digital, model)
-    with pytest.raises(pde.InputError, match="European and American"):
+    with pytest.raises(pde.InputError, match="does not price this Digital"):
         BinomialTree().price(digital, model)

@@ -6,6 +6,7 @@ import pytest
 import pdesolvers as pde
 
 PUT = pde.European("put", 60, 1.5)
+AMERICAN = pde.American("put", 60, 1.5)
 MARKET = pde.BlackScholes(50, 0.1, 0.2)
 HESTON = pde.Heston(50, 0.1, v0=0.04, kappa=2, theta=0.04, xi=0.25, rho=-0.1)
 PAIR = pde.MultiBlackScholes((75, 75), 0.1, (0.4, 0.4), 0.5)
@@ -30,6 +31,8 @@ def test_the_default_is_the_first_method_that_applies(option, model, method):
         ((pde.American("put", 60, 1), MARKET, "analytic"), "use method='fd' or 'tree' or 'mc'"),
         ((PUT, HESTON, pde.Spectral()), "use method='analytic' or 'fd' or 'mc'"),
         ((pde.Lookback("put", 50, 1, "fixed"), HESTON), "bridge=False"),
+        ((PUT, MARKET, pde.FiniteDifference(scheme="adi")), "needs several factors"),
+        ((AMERICAN, MARKET, pde.MonteCarlo(steps=12, bridge=False)), "exercise_dates"),
         ((PUT, MARKET, "pde"), "use one of"),
         ((PUT, MARKET, pde.Spectral), "use one of"),
         ((PUT, MARKET, "mc", 0), "tolerance=0"),
@@ -42,6 +45,25 @@ def test_the_default_is_the_first_method_that_applies(option, model, method):
 def test_a_refusal_says_what_would_work(arguments, message):
     with pytest.raises(pde.InputError, match=message):
         pde.price(*arguments)
+
+
+@pytest.mark.parametrize("method", [None, "analytic", "spectral", "fd", "tree", "mc"])
+def test_a_payoff_of_ones_own_is_not_priced_as_its_parent(method):
+    class Squared(pde.European):
+        def payoff(self, spot):
+            return super().payoff(spot) ** 2
+
+    with pytest.raises(pde.InputError, match="payoff of its own"):
+        pde.price(Squared("put", 60, 1.5), MARKET, method)
+
+
+@pytest.mark.parametrize("tolerance", [0, -1, float("nan")])
+@pytest.mark.parametrize(
+    "engine", ["BinomialTree", "ChebyshevCollocation", "FiniteDifference", "MonteCarlo", "Spectral"]
+)
+def test_every_engine_checks_its_tolerance(engine, tolerance):
+    with pytest.raises(pde.InputError, match="tolerance"):
+        getattr(pde, engine)().price(PUT, MARKET, tolerance)
 
 
 @pytest.mark.parametrize("method", ["analytic", "spectral", "mc"])
@@ -69,6 +91,7 @@ def test_the_price_scales_and_delta_does_not(method, scale):
         (lambda: pde.Compound("call", 5, 1, pde.American("put", 60, 2)), "must be a European"),
         (lambda: pde.Merton(100, 0.05, 0.2, 1, jump_mean=-10, jump_vol=0.1), "jump_mean=-10"),
         (lambda: pde.VarianceGamma(100, 0.05, 0.2, nu=3, theta=0.5), "infinite mean"),
+        (lambda: pde.MonteCarlo(steps=12, bridge="False"), "True or False"),
         (lambda: pde.BlackScholes(100, 2.3, 0.2), "0.023"),
         (lambda: pde.MultiBlackScholes((1, 1, 1), 0, (0.2,) * 3, -0.9), "impossible"),
     ],
