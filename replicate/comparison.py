@@ -232,7 +232,10 @@ def _implied_vols(table: pd.DataFrame, option: Option, model: Model) -> ArrayLik
     if isinstance(model, pde.MultiBlackScholes) or not (american or type(option) is pde.European):
         return math.nan
     invert = pde.american_implied_vol if american else pde.implied_vol
-    return invert(
-        table["price"].to_numpy(), option.kind, strike=table["strike"].to_numpy(),
+    prices = np.array([table["price"], table["price"] - table["error"]])
+    vols, lowest = invert(
+        prices, option.kind, strike=table["strike"].to_numpy(),
         expiry=option.expiry, spot=model.spot, rate=model.rate, dividend_yield=model.dividend_yield,
     )  # fmt: skip
+    # A price within its own error of the floor would turn that error into a volatility.
+    return np.where(np.isnan(lowest), np.nan, vols)

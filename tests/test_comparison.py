@@ -2,6 +2,7 @@ import json
 import math
 
 import numba
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -25,6 +26,12 @@ def test_every_method_finds_the_published_price():
     assert others.difference.to_numpy() == pytest.approx(others.price - PUT_PRICE, abs=1e-6)
     assert math.isnan(table.difference["analytic"])
     assert set(table.note) == {""}
+
+
+def test_a_time_value_smaller_than_its_error_gives_no_volatility():
+    table = compare(PUT, MODEL, np.linspace(200, 300, 6), methods=["fd", "tree", "mc"])
+    assert table.implied_vol.dropna().to_numpy() == pytest.approx(0.2, abs=0.005)
+    assert table.implied_vol.isna().any()
 
 
 def test_a_row_of_strikes_keeps_the_contracts_other_terms():

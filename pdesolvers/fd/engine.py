@@ -89,13 +89,14 @@ class FiniteDifference:
     def _converge(self, option: Option, model: Model, tolerance: float) -> tuple[Solution, float]:
         # The far boundaries and rounding leave this much, however fine the grid.
         residue = _scale(option, model) * (1e-11 if _factors(model) == 1 else 1e-9)
-        # Errors of opposite sign then make three grids agree by chance, in one case of forty.
-        correlated = isinstance(model, Heston) and abs(model.rho) > 0.6
+        smooth = self.smoothing and self.damping and not isinstance(option, American)
+        # Past this correlation, errors of opposite sign can make three grids agree by chance.
+        correlated = isinstance(model, Heston) and abs(model.rho) > (0.6 if smooth else 0.85)
         solution, error = refine(
             self._solver(option, model),
             max(tolerance - residue, residue),
             order=1 if self.scheme == "upwind" else 2,
-            smooth=self.smoothing and self.damping and not isinstance(option, American),
+            smooth=smooth,
             witnesses=4 if correlated else 3,
         )
         return solution, error + residue
