@@ -23,21 +23,27 @@ def market(options: int) -> tuple[pd.Series, pd.Series]:
     return 100 * np.exp(returns.cumsum()), 0.05 + 0.7 * vols
 
 
-def timed(options: int, workers: int) -> tuple[float, pd.DataFrame]:
-    closes, vols = market(options)
-    start = time.perf_counter()
+def hedged(closes: pd.Series, vols: pd.Series, workers: int) -> pd.DataFrame:
     test = rp.backtest(
         closes, start=closes.index[_PAST], implied_vol=vols, workers=workers, progress=False
     )
     test.summary()
-    assert len(test.pnl) == options
     assert test.failures.empty
-    return time.perf_counter() - start, test.pnl
+    return test.pnl
+
+
+def timed(options: int, workers: int) -> tuple[float, pd.DataFrame]:
+    closes, vols = market(options)
+    start = time.perf_counter()
+    pnl = hedged(closes, vols, workers)
+    assert len(pnl) == options
+    return time.perf_counter() - start, pnl
 
 
 def peak_megabytes(options: int) -> float:
+    closes, vols = market(options)
     tracemalloc.start()
-    timed(options, 1)
+    hedged(closes, vols, 1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
@@ -53,5 +59,5 @@ def run() -> Iterator[Row]:
     yield Row(f"{case}, two cores", two, "one core", one, note="second process already started")
     tenth = min(timed(35, 1)[0] for _ in range(2))
     yield Row(f"{case}, one core", one, "a tenth of the span", tenth)
-    peaks = peak_megabytes(100), peak_megabytes(10)
-    yield Row("Back-test of 100 options, peak memory", peaks[0], "10 options", peaks[1], "MB")
+    peaks = peak_megabytes(50), peak_megabytes(5)
+    yield Row("Back-test of 50 options, peak memory", peaks[0], "5 options", peaks[1], "MB")
