@@ -44,6 +44,7 @@ def write(path: str | PathLike[str], parts: dict[str, Any]) -> None:
         "option": terms_of(option),
         "method": parts["method"],
         "n_paths": parts["n_paths"],
+        "step_vol": hedges[0].grid.step_vol,
         "market": asdict(parts["_units"]),
         "held_out": asdict(parts["_held_out"]),
         "report": asdict(parts["report"]),
@@ -120,7 +121,7 @@ def _fields(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     if isinstance(claims[0], Exercisable):
         lows, highs = arrays["exercise"].reshape(2, len(nodes))
         claims = [replace(claims[0], lows=lows, highs=highs)]
-    grid = Grid(nodes, paper_rule=header["method"] == "rsu")
+    grid = Grid(nodes, header["method"] == "rsu", checks.positive("step_vol", header["step_vol"]))
     return {
         "option": option,
         "method": header["method"],

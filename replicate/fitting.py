@@ -1,6 +1,7 @@
 """`fit`: from an option and paths to a strategy."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any, get_args
 
 import pandas as pd
@@ -14,7 +15,8 @@ from replicate.program import terms
 from replicate.program.desk.refining import refined
 from replicate.program.desk.request import Request
 from replicate.program.methods import METHODS, conditional_on
-from replicate.program.reach import check_reach
+from replicate.program.ordering import shuffled_if_sorted
+from replicate.program.reach import check_reach, check_sample
 from replicate.program.replication import replicate_claims
 from replicate.program.sample import Sample, checked_paths, common_start, describe
 from replicate.program.solvers import Solver
@@ -49,7 +51,8 @@ def fit(
         option: A `European`, `Digital`, `Book` or `Payoff`; or a `Barrier` or an `American`,
             watched or exercised at the paths' dates.
         paths: Prices shaped (n_paths, steps + 1), evenly spaced from today to expiry, all
-            starting at today's spot. They need not be risk-neutral.
+            starting at today's spot. They need not be risk-neutral, but a drift matters where it
+            is not small beside one step's volatility.
         rate, dividend_yield: Yearly decimals, compounded continuously.
         method: "conditional", or "rsu" for the paper's problem as printed.
         levels: Price levels in the grid; by default chosen from the paths.
@@ -84,6 +87,7 @@ def fit(
     sample = _sample(option, paths, rate, dividend_yield, weights)
     calendar = None if dates is None else checked_dates(dates, sample.steps, option.expiry)
     check_reach(option, sample)
+    check_sample(sample)
 
     contract = terms.traced(option, sample)
     sample = terms.sized(contract, sample)
@@ -92,7 +96,7 @@ def fit(
         sample.units, cost, risk_aversion, objective, instruments, position_limit
     )
     request.check_against(main, method, constrained=constraints is not None)
-    dropped = [without] if isinstance(without, str) else without
+    dropped = [without] if isinstance(without, str) else without or ()
     problem = build(sample, main, levels, dropped)
     problems = [*(conditional_on(problem.grid, sample, each, dropped) for each in others), problem]
     found = replicate_claims(
@@ -129,4 +133,6 @@ def _sample(
     rate, dividend_yield = checks.rate("rate", rate), checks.rate("dividend_yield", dividend_yield)
     prices = checked_paths(paths)
     units = Units(common_start(prices), rate, dividend_yield, option.expiry)
-    return describe(prices, units, weights)
+    sample = describe(prices, units, weights)
+    mixed, shares = shuffled_if_sorted(sample.paths, sample.weights)
+    return replace(sample, paths=mixed, weights=shares)

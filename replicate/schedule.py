@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdesolvers.errors import InputError
+from replicate.market.moments import parse_day
 
 
 def checked_dates(dates: ArrayLike, steps: int, expiry: float) -> pd.DatetimeIndex:
@@ -27,10 +28,7 @@ def checked_dates(dates: ArrayLike, steps: int, expiry: float) -> pd.DatetimeInd
 
 def share_of_life(dates: pd.DatetimeIndex, date: object) -> float:
     """How much of the option's life has passed at the close of `date`, counted in steps."""
-    try:
-        day = pd.Timestamp(date).tz_localize(None).normalize()
-    except (TypeError, ValueError, AttributeError):
-        raise InputError(f"date={date!r} cannot be read; write it as 2024-12-31") from None
+    day = parse_day("date", date)
     if not dates[0] <= day <= dates[-1]:
         raise InputError(
             f"date={day:%Y-%m-%d} is outside this strategy's life; pass one from "

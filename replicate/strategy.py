@@ -161,7 +161,9 @@ class Strategy:
         t, (_, stock) = self._read(t, spot, touched)
         band = np.array([stock, stock])
         if self._overlay:
-            band += self._overlay.band(*self._point(t, spot)[1:], bought)
+            band += self._overlay.band(
+                *self._point(t, spot)[1:], bought, self._hedges[0].grid.step_vol
+            )
         band *= (-1 if bought else 1) * self._units.shares(t)
         return plain(nearest_in(band, holding) + 0.0)
 

@@ -18,8 +18,8 @@ from replicate.backtest.evidence import LEAST_LIVES
 from replicate.backtest.policies import REFERENCE, Choices, chosen
 from replicate.backtest.result import Backtest
 from replicate.backtest.sale import Desk
+from replicate.backtest.sharing import sell_all
 from replicate.backtest.timeline import FORECAST_RETURNS, Dated, Timeline, timeline
-from replicate.backtest.workers import sell_all
 from replicate.contracts import Contract, title
 from replicate.market.moments import parse_day
 from replicate.paths.historical import TRADING_DAYS
@@ -45,6 +45,7 @@ def backtest(
     option: Callable[[float, float], Contract] | None = None,
     policies: Choices | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: bool | None = None,
 ) -> Backtest:
     """Sell an option every `every` closes, and hedge it at each close under every policy.
@@ -66,6 +67,7 @@ def backtest(
             column name. By default all the built-in ones that apply.
             "black_scholes" is always included.
         workers: Processes to use; by default as many cores as the work repays.
+        scheduler: The address of a Dask cluster to use in their place.
         progress: Whether to show a bar on standard error; by default, if that is a terminal.
 
     >>> import replicate as rp
@@ -102,7 +104,7 @@ def backtest(
         "cost": desk.cost,
     }
     show = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-    test = Backtest(settings, desk, sell_all(desk, entries, workers, show))
+    test = Backtest(settings, desk, sell_all(desk, entries, workers, scheduler, show))
     _announce(test)
     return test
 

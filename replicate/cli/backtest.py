@@ -45,6 +45,7 @@ def backtest(
         Option(help="Run only this policy and black_scholes; may be repeated.  [default: all]"),
     ] = None,
     workers: Annotated[int | None, Option(help="Processes.  [default: as many as pay]")] = None,
+    scheduler: options.Scheduler = None,
     column: options.Column = None,
     symbol: options.Symbol = None,
     day_first: options.DayFirst = None,
@@ -73,6 +74,7 @@ def backtest(
     test = run(
         closes, kind, moneyness, steps, every, start, vols, rates, cost,  # type: ignore[arg-type]
         end=end, dividend_yield=dividend_yield, policies=policy or None, workers=workers,
+        scheduler=scheduler,
     )  # fmt: skip
 
     for table, path in (("pnl", csv), ("ledger", ledger)):

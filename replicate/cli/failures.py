@@ -46,16 +46,18 @@ def in_flags(message: str, flags: Collection[str]) -> str:
 
     >>> in_flags("rate=2.3 is odd; pass day_first=True or quote_time=", ["rate", "day_first"])
     '--rate 2.3 is odd; pass --day-first or quote_time='
+    >>> in_flags("option=American(kind='put') is odd", ["kind"])
+    "option=American(kind='put') is odd"
     """
 
     def spell(match: re.Match[str]) -> str:
-        name, value = match.groups()
+        name, value, follows = match.groups()
         if name not in flags:
             return match[0]
         flag = name.replace("_", "-")
         if value in ("True", "False"):
             return f"--{flag}" if value == "True" else f"--no-{flag}"
-        return f"--{flag} {value}" if value else f"--{flag}"
+        return f"--{flag} " if follows else f"--{flag}"
 
     # The first alternative passes over a repr such as European(strike=1).
-    return re.sub(r"[A-Z]\w+\([^)]*\)|\b([a-z_]+)=(True|False|[-\w']|)", spell, message)
+    return re.sub(r"[A-Z]\w+\([^)]*\)|\b([a-z_]+)=(True|False)?(?=([-\w'])?)", spell, message)

@@ -51,10 +51,6 @@ def as_of(
     return past, today, last_close(past)[1] if spot is None else spot
 
 
-def scaling_from(name: str) -> str | None:
-    return None if name == "none" else name
-
-
 def expiry_from(text: str, today: pd.Timestamp) -> pd.Timestamp:
     """A date, or a number of calendar days such as 49d."""
     if days := re.fullmatch(r"(\d{1,5})d", text):
@@ -72,7 +68,7 @@ def expiry_from(text: str, today: pd.Timestamp) -> pd.Timestamp:
 
 
 def rebalancing_dates(history: pd.Series, today: pd.Timestamp, expiry: pd.Timestamp) -> pd.Index:
-    """Today, expiry, and the days between on which this history's market will close."""
+    """Today, and the days up to expiry on which this history's market will close."""
     recent = history.index[-250:]
     us_days = EXCHANGES[US].closes(recent[0], max(expiry, recent[-1])).normalize()
     if recent.isin(us_days).all() and len(us_days[us_days <= recent[-1]]) < len(recent) + 3:
@@ -81,5 +77,13 @@ def rebalancing_dates(history: pd.Series, today: pd.Timestamp, expiry: pd.Timest
         days = pd.date_range(today, expiry)
     else:
         days = pd.bdate_range(today, expiry)
-    inside = days[(days > today) & (days <= expiry)][:-1]
-    return pd.DatetimeIndex([today, *inside, expiry])
+    ahead = days[(days > today) & (days <= expiry)]
+    if not len(ahead):
+        raise InputError(f"the market does not close again by expiry={expiry:%Y-%m-%d}; check it")
+    if ahead[-1] != expiry:
+        warnings.warn(
+            f"the market is shut on {expiry:%Y-%m-%d}, so expiry is taken as {ahead[-1]:%Y-%m-%d}",
+            DataWarning,
+            stacklevel=2,
+        )
+    return pd.DatetimeIndex([today, *ahead])

@@ -32,5 +32,8 @@ Scaling = Annotated[
 ]
 Lookback = Annotated[float | None, Option(help="Years of history to use.  [default: 5]")]
 
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")
+]
 Plot = Annotated[Path | None, Option(help="Save a figure here (.png, .svg or .pdf).")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else.")]

@@ -68,10 +68,11 @@ def price(
 
     \b
     Example:
-      replicate price sample --kind put --strike 2400 --expiry 49d --rate 0.024 --save hedge.npz
+      replicate price sample --kind put --strike 2400 --expiry 46d --rate 0.024 --save hedge.npz
     """
     import pdesolvers as pde
     import replicate as rp
+    from pdesolvers import checks
     from replicate import archive
     from replicate.cli import contracts, inputs
 
@@ -88,9 +89,10 @@ def price(
         kind=kind, strike=strike, cash=cash, barrier=barrier, style=style,
     )  # fmt: skip
 
+    carry = checks.rate("rate", rate) - checks.rate("dividend_yield", dividend_yield)
     paths = rp.historical_paths(
         closes, option.expiry, len(dates) - 1, spot, vol, windows=windows,
-        scaling=inputs.scaling_from(scaling), lookback=lookback, seed=seed,
+        scaling=scaling, lookback=lookback, seed=seed, drift=carry,
     )  # fmt: skip
     market: dict[str, Any] = {"rate": rate, "dividend_yield": dividend_yield}
     settings: dict[str, Any] = {"method": method, "levels": levels, "solver": solver, **market}

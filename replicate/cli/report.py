@@ -21,9 +21,7 @@ def report(
     workers: Annotated[
         int | None, Option(help="How many local cores to use.  [default: all]")
     ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Price on the Dask cluster at this address.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     offline: options.Offline = False,
     quiet: Annotated[bool, Option("--quiet", help="Print only warnings and failures.")] = False,
     json: options.Json = False,

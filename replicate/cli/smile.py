@@ -68,7 +68,7 @@ def smile(
     )
     found = rp.smile(
         quotes, closes, expiry, rate, dividend_yield=dividend_yield, root=root, american=american,
-        scaling=inputs.scaling_from(scaling), lookback=lookback, match=_match_from(match),
+        scaling=scaling, lookback=lookback, match=_match_from(match),
     )  # fmt: skip
     show(found, plot, json)
 

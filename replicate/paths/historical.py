@@ -1,6 +1,7 @@
 """`historical_paths`: windows of the past, made to start from today's spot and volatility."""
 
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array, IntArray
-from pdesolvers.errors import InputError
+from pdesolvers.errors import DataWarning, InputError
 from replicate.paths import volatility
 from replicate.paths import windows as cutting
 
@@ -31,13 +32,15 @@ def historical_paths(
     n_paths: int | None = None,
     block: int | None = None,
     seed: int | None = 0,
+    drift: float | None = None,
 ) -> Array:
     """Paths shaped (n_paths, steps + 1), each step one return from `history`, oldest first.
 
     Args:
         history: Closes up to today; cut it short to price as of an earlier date.
         expiry: Years that the paths span.
-        steps: By default the number of closes in `expiry`.
+        steps: By default the number of closes in `expiry`. With another number, returns are
+            rescaled to keep the yearly volatility.
         spot: Where the paths start; by default the last close.
         vol: The yearly volatility that the paths are to have, as a decimal. By default they
             keep what `scaling` gives them.
@@ -48,6 +51,8 @@ def historical_paths(
             is more, or as many as `n_paths` windows take.
         n_paths: Keep only the latest windows; for the bootstrap, how many to draw (2,000).
         block, seed: For the bootstrap: returns in a run (a third of a path), and the seed.
+        drift: The paths' mean yearly growth; `rate - dividend_yield` takes the luck of the
+            history's trend out of a price. By default they keep the history's.
 
     >>> import replicate as rp
     >>> history = rp.sample_history()[:"2004-12-01"]
@@ -59,7 +64,7 @@ def historical_paths(
     vol = None if vol is None else checks.positive("vol", checks.vol("vol", vol))
     closes = checked_closes(history)
     per_year = closes_per_year(closes)
-    steps = _steps(steps, expiry * per_year, vol)
+    steps, stretch = _steps(steps, expiry, per_year)
     spot = float(closes.iloc[-1]) if spot is None else checks.positive("spot", spot)
     if lookback is None:
         counted = n_paths is not None and windows != "bootstrap"
@@ -68,9 +73,12 @@ def historical_paths(
 
     returns, forecasts = _returns_and_forecasts(closes, steps, scaling)
     picks, starts = _cut(len(returns), steps, windows, n_paths, block, seed)
-    moves = returns[picks] * (forecasts[-1] / forecasts[starts])
+    moves = stretch * returns[picks] * (forecasts[-1] / forecasts[starts])
     if vol is not None:
-        moves *= vol * math.sqrt(expiry / steps) / moves.std()
+        moves *= vol * math.sqrt(expiry / steps) / (moves.std() or returns.std())
+    if drift is not None:
+        growth = math.log(np.exp(moves.sum(axis=1)).mean())
+        moves += (checks.rate("drift", drift) * expiry - growth) / steps
     logs = np.zeros((len(moves), steps + 1))
     np.cumsum(moves, axis=1, out=logs[:, 1:])
     return np.asarray(spot * np.exp(logs))
@@ -81,7 +89,8 @@ def checked_closes(history: pd.Series | ArrayLike) -> pd.Series:
     try:
         if isinstance(history, str):
             raise TypeError("it is text")
-        closes = pd.Series(history).astype(float)
+        lone = isinstance(history, pd.DataFrame) and history.shape[1] == 1
+        closes = pd.Series(pd.DataFrame(history).iloc[:, 0] if lone else history).astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"history must be one series of closes ({error}); read_history() makes one from a "
@@ -111,19 +120,20 @@ def closes_per_year(closes: pd.Series) -> float:
     if not isinstance(closes.index, pd.DatetimeIndex):
         return TRADING_DAYS
     gaps = np.diff(closes.index[-1000:].to_numpy()) / np.timedelta64(1, "D")
-    found = 365 / float(np.minimum(gaps, 5 * np.median(gaps)).mean())
+    # Holes in a history do not count, but an intraday history's nights do.
+    found = 365 / float(np.minimum(gaps, 5 * max(np.median(gaps), 1.0)).mean())
     return TRADING_DAYS if 225 < found < 290 else found
 
 
-def _steps(steps: int | None, natural: float, vol: float | None) -> int:
-    if steps is None:
-        return max(round(natural), 1)
-    if vol is None and abs(checks.count("steps", steps) - natural) > 3 + 0.1 * natural:
-        raise InputError(
-            f"steps={steps}, but the expiry spans about {natural:.0f} closes and a step is one "
-            "close, so the paths' volatility would be wrong; leave steps out, or pass vol="
-        )
-    return checks.count("steps", steps)
+def _steps(steps: int | None, expiry: float, per_year: float) -> tuple[int, float]:
+    """The steps, and what to multiply a close's return by so that it spans one of them."""
+    natural = expiry * per_year
+    count = max(round(natural), 1) if steps is None else checks.count("steps", steps)
+    # Weekends and holidays make a true count of trading days differ from the average.
+    counted = abs(count - natural) < 2.5 + 0.03 * natural and count <= 365 * expiry + 1e-6
+    if steps is not None and per_year == TRADING_DAYS and counted:
+        return count, 1.0
+    return count, math.sqrt(natural / count)
 
 
 def _returns_and_forecasts(
@@ -143,9 +153,17 @@ def _returns_and_forecasts(
     if not returns.std() > 1e-12:
         raise InputError("the history never varies, so it says nothing about risk; pass closes")
     if not isinstance(scaling, pd.Series | None):
-        name = checks.choice("scaling", scaling, [*volatility.FORECASTS, "none"])
+        named = scaling if isinstance(scaling, str) else type(scaling).__name__
+        name = checks.choice("scaling", named, [*volatility.FORECASTS, "none"])
         if name != "none":
             forecasts = volatility.FORECASTS[name](returns, steps)
+            if not returns[-5:].any():
+                warnings.warn(
+                    "the history ends on a run of equal closes, which makes today's volatility "
+                    "look low; drop them if they are stale",
+                    DataWarning,
+                    stacklevel=3,
+                )
     return returns, forecasts
 
 

@@ -25,6 +25,11 @@ class Claim:
         """+1 if the value must be convex in the price, -1 if concave, else 0."""
         return self.curve.convexity
 
+    @property
+    def final_curve(self) -> Curve:
+        """What it pays at expiry, if it was alive on the date before."""
+        return self.curve
+
     def payoff(self, forwards: Array) -> Array:
         return self.curve(forwards)
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.errors import InputError
@@ -23,14 +24,13 @@ class Curve:
     values: Array
 
     @classmethod
-    def through(cls, function: Callable[[Array], Array], breaks: ArrayLike) -> "Curve":
-        """For a function that is straight except at `breaks`, where it may bend or jump."""
-        at = np.unique(np.asarray(breaks, dtype=float))
-        sides = np.outer(at, [1 - _JUMP / 4, 1 + _JUMP / 4])
-        jumps = np.abs(np.diff(function(sides)))[:, 0] > 1e-7 * np.ptp(
-            function(np.r_[at / 2, 2 * at])
-        )
-        knots = np.unique(np.r_[0.0, at[~jumps], sides[jumps].ravel(), 2 * at[-1]])
+    def through(
+        cls, function: Callable[[Array], Array], bends: ArrayLike, jumps: ArrayLike
+    ) -> "Curve":
+        """For a function that is straight except at `bends` and `jumps`."""
+        sides = np.outer(np.asarray(jumps), [1 - _JUMP / 4, 1 + _JUMP / 4]).ravel()
+        inner = np.union1d(np.setdiff1d(bends, jumps), sides)
+        knots = np.r_[0.0, inner, 2 * inner.max(initial=0.5)]
         return cls(knots, function(knots))
 
     @classmethod
@@ -71,6 +71,36 @@ class Curve:
         sides = np.searchsorted(self.knots[1:-1], [prices * (1 - 1e-6), prices * (1 + 1e-6)])
         return np.asarray(self._slopes[sides].mean(axis=0))
 
+    def faded(self, last: Array, prices: Array, left: Array, step_vol: float) -> Array:
+        """(value, position) with a share `left` of the final step to go, given `last` at its start.
+
+        A blend with the payoff would keep its kinks, so the payoff is diffused over the time left.
+        """
+        now, then = (
+            self._diffused(prices, step_vol * np.sqrt(part))
+            for part in (np.maximum(left, 1e-9), 1 + 0 * left)
+        )
+        payoff = np.stack([self(prices), self.slope(prices)])
+        return np.where(left > 1e-9, now + left * (last - then), payoff)
+
+    def _diffused(self, prices: Array, vols: Array) -> Array:
+        """(value, slope) of its mean after a driftless lognormal move: calls, plus digitals."""
+        turns = np.diff(self._slopes, prepend=self._slopes[0])
+        leaps = np.diff(self.values) * self._jumps
+        used = (np.abs(turns) > self._noise) | self._jumps
+        strikes, turns, leaps = self.knots[:-1][used], turns[used], leaps[used]
+        found = np.empty((2, len(prices)))
+        for rows in np.array_split(np.arange(len(prices)), len(prices) * len(strikes) // 10**6 + 1):
+            price, vol = prices[rows, None], vols[rows, None]
+            d2 = np.log(price / strikes) / vol - vol / 2
+            in_shares, in_cash = ndtr(d2 + vol), ndtr(d2)
+            density = np.exp(-(d2**2) / 2) / (math.sqrt(2 * math.pi) * vol * price)
+            found[0, rows] = (price * in_shares - strikes * in_cash) @ turns + in_cash @ leaps
+            found[1, rows] = in_shares @ turns + density @ leaps
+        found[0] += self.values[0] + self._slopes[0] * (prices - self.knots[0])
+        found[1] += self._slopes[0]
+        return found
+
     @cached_property
     def slopes(self) -> tuple[float, float]:
         """The least and the greatest slope, infinite on the side of any jump."""
@@ -105,8 +135,7 @@ class Curve:
 
     @cached_property
     def _jumps(self) -> BoolArray:
-        narrow = np.diff(self.knots) < _JUMP * self.knots[1:]
-        return np.asarray(narrow & (np.abs(np.diff(self.values)) > 1e-8 * np.ptp(self.values)))
+        return np.asarray(np.diff(self.knots) < _JUMP * self.knots[1:])
 
     @cached_property
     def _slopes(self) -> Array:

@@ -24,11 +24,13 @@ MAX_SIZE = 4_000_000  # (steps + 1) * levels^2, to which memory is proportional
 class Grid:
     """`nodes[j, k]` is the forward price of level k at date j.
 
-    `paper_rule` selects rule (6) for reading between nodes; see `basis`.
+    `paper_rule` selects rule (6) for reading between nodes; see `basis`. `step_vol` is the
+    volatility over one step for which the grid was made.
     """
 
     nodes: Array
     paper_rule: bool
+    step_vol: float
 
     def read(self, holdings: Array, dates: IntArray, forwards: Array) -> tuple[Array, Array]:
         """Value and position at `forwards[p, i]` on the dates numbered `dates[i]`."""
@@ -61,7 +63,7 @@ def paper_grid(sample: Sample, strike: float, levels: int) -> Grid:
     spacings = np.maximum(below / under, above / under[::-1])
     best = int(spacings.argmin())
     spots = strike_spot * np.exp(spacings[best] * (np.arange(levels) - under[best]))
-    return Grid(np.outer(per_price, spots), paper_rule=True)
+    return Grid(np.outer(per_price, spots), paper_rule=True, step_vol=sample.step_vol)
 
 
 def fitted_grid(sample: Sample, corners: Array, levels: int) -> Grid:
@@ -85,7 +87,8 @@ def fitted_grid(sample: Sample, corners: Array, levels: int) -> Grid:
         np.arange(levels), [0, *places, levels - 1], [rank[0], *pinned[kept], rank[-1]]
     )
     forwards = np.exp(np.interp(even, rank, logs))
-    return Grid(np.tile(forwards, (sample.steps + 1, 1)), paper_rule=False)
+    nodes = np.tile(forwards, (sample.steps + 1, 1))
+    return Grid(nodes, paper_rule=False, step_vol=sample.step_vol)
 
 
 @inlined

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdesolvers.arrays import Array, BoolArray
+from pdesolvers.arrays import Array, BoolArray, IntArray
 from replicate.program.claim import Claim
 from replicate.program.grid import Grid
 from replicate.program.stopping import Exercisable, KnockOut
@@ -23,16 +23,28 @@ class Hedge:
         claim, last = self.claim, len(self.holdings) - 1
         before = np.minimum(steps.astype(np.int64), last - 1).ravel()
         share, prices = steps.ravel() - before, forwards.ravel()
-        early = np.concatenate(self.grid.read(self.holdings, before, prices[None]))
-        late = np.concatenate(self.grid.read(self.holdings, before + 1, prices[None]))
-        late = np.where(before + 1 == last, claim.intrinsic(prices).T, late)
+        early, late = (self._read(dates, prices) for dates in (before, before + 1))
         found = (1 - share) * early + share * late
+        if (ending := steps.ravel() > last - 1 + 1e-9).any():
+            found[:, ending] = claim.final_curve.faded(
+                early[:, ending], prices[ending], 1 - share[ending], self.grid.step_vol
+            )
         found[0] = np.clip(found[0], *claim.bounds(prices))  # between nodes it can stray a hair
         if isinstance(claim, Exercisable):
             found[0] = np.maximum(found[0], claim.exercise_value(steps.ravel(), prices))
         if isinstance(claim, KnockOut):
             found[:, claim.settlement(steps.ravel(), prices) == 0] = 0.0
         return np.asarray(found.reshape(2, *forwards.shape))
+
+    def _read(self, dates: IntArray, prices: Array) -> Array:
+        """Beyond the grid, the portfolio follows whatever turns the payoff takes there."""
+        found = np.concatenate(self.grid.read(self.holdings, dates, prices[None]))
+        edges = np.clip(prices, self.grid.nodes[dates, 0], self.grid.nodes[dates, -1])
+        if (edges != prices).any():
+            here, there = self.claim.intrinsic(prices).T, self.claim.intrinsic(edges).T
+            found += here - there
+            found[0] -= there[1] * (prices - edges)
+        return found
 
     def financing(self, forwards: Array) -> Array:
         """Equation (1): the cash added at the end of each step, shaped (paths, steps)."""

@@ -1,4 +1,4 @@
-"""Whether the paths say anything about a contract."""
+"""Whether the paths can be trusted to price a contract."""
 
 import math
 import warnings
@@ -11,16 +11,42 @@ from replicate.contracts import Contract
 from replicate.program.sample import Sample
 from replicate.program.terms import strikes_of
 
+_FEW_PATHS = 20
+_QUIET = 0.03  # what a volatility of 57% looks like when days are taken for years
+
+
+def check_sample(sample: Sample) -> None:
+    """Warn of paths that give a price, but hardly the one that was meant."""
+    count, expiry = len(sample.paths), sample.units.expiry
+    if count < _FEW_PATHS:
+        _warn(f"{count} paths give little more than a guess at the price and its error; pass more")
+    if (vol := sample.spread / math.sqrt(expiry)) < _QUIET and expiry >= 2:
+        _warn(
+            f"over expiry={expiry:g} years these paths have a volatility of only {vol:.2%}; "
+            f"for {expiry:g} days pass {expiry:g} / 365"
+        )
+    # The least-squares hedge prices a step's variance as vol^2 - drift^2.
+    share = (sample.step_drift / sample.step_vol) ** 2
+    if share > 0.02 + 9 * (sample.overlap + 1) / (count * sample.steps):
+        _warn(
+            f"the paths drift {sample.step_drift * sample.steps / expiry:+.0%} a year beyond rate "
+            f"less yield, which over steps this long lowers time value by about "
+            f"{min(share / 2, 1):.0%}; take the drift out, or use more steps"
+        )
+
 
 def check_reach(option: Contract, sample: Sample) -> None:
     """Refuse strikes that no path comes near, and warn of a strike or barrier that few pass."""
     strikes, counted = strikes_of(option), sample.weights > 0
-    if strikes and min(_distance(strike, sample) for strike in strikes) > sample.spread:
-        raise InputError(
-            f"no path comes near strike={strikes[0]:g}: they stay between "
-            f"{sample.paths.min():.6g} and {sample.paths.max():.6g}, and say nothing of its "
-            "price. Choose a nearer strike, or pass more or wider paths"
-        )
+    if isinstance(option, Barrier):  # deep in the money, its barrier still makes it an option
+        strikes = [k for k in strikes if option.sign * (k - sample.units.spot) > 0]
+    for strike in strikes:
+        if _distance(strike, sample) > sample.spread:
+            raise InputError(
+                f"no path comes near strike={strike:g}: they stay between "
+                f"{sample.paths.min():.6g} and {sample.paths.max():.6g}, and say nothing of its "
+                "price. Choose a nearer strike, or pass more or wider paths"
+            )
     ends = sample.paths[counted, -1]
     for strike in strikes:
         beyond = min(np.sum(ends > strike), np.sum(ends < strike))
@@ -45,9 +71,12 @@ def _distance(strike: float, sample: Sample) -> float:
 
 def _warn_if_few(count: int, total: int, doing: str) -> None:
     if count < min(3, total // 10 + 1):
-        warnings.warn(
+        _warn(
             f"only {count} of {total} paths {doing}, so that part of the price and its standard "
             "error are little more than guesses; pass more or wider paths",
-            DataWarning,
-            stacklevel=4,
+            depth=1,
         )
+
+
+def _warn(message: str, depth: int = 0) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4 + depth)  # at the call of `fit`

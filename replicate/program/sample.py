@@ -1,7 +1,6 @@
 """The paths as the program sees them: checked once, then read in chunks of forward prices."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdesolvers.arrays import Array
-from pdesolvers.errors import DataWarning, InputError
+from pdesolvers.errors import InputError
+from replicate.program.ordering import overlap
 from replicate.program.units import Units
 
 MIN_PATHS = 5
-_QUIET = 0.03  # what a volatility of 57% looks like when days are taken for years
 _MAX_SPREAD = 3.0  # beyond it, a few rare paths carry the whole of the mean
 _CHUNK = 1 << 17  # prices at a time: memory stays flat, and the work stays in cache
 
@@ -29,6 +28,7 @@ class Sample:
     low: float  # the lowest and highest forward price on any path
     high: float
     step_vol: float  # standard deviation of one step's log return
+    step_drift: float  # mean of one step's return, in forward prices
     overlap: int  # how many following rows share returns with a row
 
     @property
@@ -106,14 +106,8 @@ def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sa
             f"the paths have a volatility of {step_vol * math.sqrt(steps):.0%} over the option's "
             f"life, past the limit of {_MAX_SPREAD:.0%}; check that they are prices"
         )
-    if (vol := step_vol * math.sqrt(steps / units.expiry)) < _QUIET and units.expiry >= 2:
-        warnings.warn(
-            f"over expiry={units.expiry:g} years these paths have a volatility of only {vol:.2%}; "
-            f"for {units.expiry:g} days pass {units.expiry:g} / 365",
-            DataWarning,
-            stacklevel=4,
-        )
-    return Sample(paths, shares, units, times, float(low), float(high), step_vol, _overlap(paths))
+    extremes, drift = (float(low), float(high)), float(means.mean() + variance / 2)
+    return Sample(paths, shares, units, times, *extremes, step_vol, drift, overlap(paths))
 
 
 def _row_chunks(paths: Array) -> Iterator[slice]:
@@ -125,22 +119,10 @@ def _row_chunks(paths: Array) -> Iterator[slice]:
 def _checked_weights(weights: ArrayLike | None, n_paths: int) -> Array:
     if weights is None:
         return np.ones(n_paths)
-    given = np.asarray(weights, dtype=float)
-    if given.shape != (n_paths,) or not (np.isfinite(given) & (given >= 0)).all():
+    given = np.asarray(weights)
+    numbers = given.shape == (n_paths,) and given.dtype.kind in "biuf"
+    if not numbers or not (np.isfinite(given) & (given >= 0)).all():
         raise InputError(f"weights must be {n_paths} finite numbers, none negative: one per path")
     if np.count_nonzero(given) < MIN_PATHS:
         raise InputError(f"weights leave too few paths; give weight to at least {MIN_PATHS}")
     return np.asarray(given / given.mean())
-
-
-def _overlap(paths: Array) -> int:
-    """Recognise rolling windows of one history: each row repeats the last one's moves, shifted."""
-    steps = paths.shape[1] - 1
-    moves = np.diff(np.log(paths[:200]), axis=1)
-    signs = np.sign(moves - np.median(moves))
-    for shift in range(1, min(steps, 22)):
-        for early, late in ((signs[:-1], signs[1:]), (signs[1:], signs[:-1])):
-            agreement = early[:, shift:] * late[:, :-shift]
-            if agreement.size >= 50 and agreement.mean() > 0.75:
-                return int(steps - 1) // shift
-    return 0

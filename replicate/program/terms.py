@@ -7,6 +7,7 @@ import numpy as np
 
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import American, Barrier, Digital, European
+from pdesolvers.errors import InputError
 from replicate.contracts import Book, Contract, Payoff
 from replicate.program.claim import Claim, Shaped, Vanilla
 from replicate.program.curve import Curve
@@ -19,6 +20,12 @@ def traced(option: Contract, sample: Sample) -> Contract:
     """The same contract, a user's function giving way to a curve that can be read and saved."""
     if not isinstance(option, Payoff) or isinstance(option.function, Curve):
         return option
+    probe = sample.units.forward * np.geomspace(sample.low, sample.high, 9)
+    if not np.allclose(option.payoff(probe)[2:5], option.payoff(probe[2:5]), rtol=1e-9, atol=0):
+        raise InputError(
+            "the payoff at one price depends on the others in the array; use np.maximum and "
+            "np.minimum, not np.max, np.min or a mean"
+        )
     margin, forward = math.exp(5 * sample.spread), sample.units.forward
     curve = Curve.tracing(
         option.payoff, forward * sample.low / margin, forward * sample.high * margin
@@ -55,11 +62,13 @@ def claims_of(option: Contract, units: Units, times: Array) -> list[Claim]:
 
 def strikes_of(option: Contract) -> list[float]:
     if isinstance(option, Book):
-        return [leg.strike for leg, _ in option.legs]
+        return [leg.strike for leg, size in option.legs if size]
     return [] if isinstance(option, Payoff) else [option.strike]
 
 
 def _curve(option: European | Digital | Book | Payoff) -> Curve:
     if isinstance(option, Payoff) and isinstance(option.function, Curve):
         return option.function
-    return Curve.through(option.payoff, strikes_of(option))
+    legs = [leg for leg, size in option.legs if size] if isinstance(option, Book) else [option]
+    jumps = [leg.strike for leg in legs if isinstance(leg, Digital)]
+    return Curve.through(option.payoff, strikes_of(option), jumps)

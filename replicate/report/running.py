@@ -21,7 +21,7 @@ from replicate.report.inputs import Inputs
 from replicate.report.job import Job, Underlying, in_keys, locate, read_job
 from replicate.report.outcome import Outcome
 from replicate.report.store import Run, Store, exclusive, log
-from replicate.report.workers import spread
+from replicate.workers import spread
 
 _Pending = tuple[dict[str, Any], Inputs]
 

@@ -12,7 +12,7 @@ import replicate as rp
 from replicate.cli import app
 
 ROOT = Path(__file__).parents[2]
-PRICE = "price sample --kind put --strike 2400 --expiry 49d --rate 0.024"
+PRICE = "price sample --kind put --strike 2400 --expiry 46d --rate 0.024"
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +39,7 @@ def test_demo_prints_the_comparison_and_saves_a_figure():
 def test_price_then_hedge_from_a_plain_file():
     rp.sample_history().rename("Close").rename_axis("Date").to_csv("spx.csv")
     priced = answer(PRICE.replace("sample", "spx.csv") + " --save hedge.npz --plot hedge.svg")
-    assert (priced["date"], priced["expiry"], priced["steps"]) == ("2018-12-31", "2019-02-18", 32)
+    assert (priced["date"], priced["expiry"], priced["steps"]) == ("2018-12-31", "2019-02-15", 32)
     today = answer(f"hedge hedge.npz --date 2018-12-31 --spot {priced['spot']}")
     assert (today["value"], today["hold"]) == pytest.approx((priced["price"], priced["delta"]))
     later = answer("hedge hedge.npz --date 2019-01-15 --spot 2450 --quantity 100 --holding -28")
@@ -54,11 +54,17 @@ def test_price_massages_to_a_quote_as_of_a_past_date():
     assert answer(f"{line} --quote 23.1")["price"] == pytest.approx(23.1, abs=0.005)
 
 
+def test_an_expiry_on_a_closed_day_moves_back_and_says_so():
+    result = run(f"{PRICE} --expiry 2019-02-18 --json")
+    assert json.loads(result.stdout) == answer(PRICE)
+    assert "taken as 2019-02-15" in result.stderr
+
+
 def test_books_and_barriers():
-    book = answer("price sample --expiry 21d --leg 1:call:2500 --leg -1:put:2500")
+    book = answer("price sample --expiry 18d --leg 1:call:2500 --leg -1:put:2500")
     assert book["price"] == pytest.approx(book["spot"] - 2500)
     barrier = "--contract barrier --strike 2500 --barrier 2400 --style down_and_out"
-    assert answer(f"price sample --expiry 21d {barrier} --save out.npz")["price"] > 0
+    assert answer(f"price sample --expiry 18d {barrier} --save out.npz")["price"] > 0
     assert answer("hedge out.npz --date 2019-01-08 --spot 2550 --touched")["hold"] == 0
 
 

@@ -126,6 +126,17 @@ def test_american_options_match_finite_differences(kind, strike, rate, dividend_
     assert strategy.exercises(0, 100) == (strike == 170)
 
 
+def test_far_corners_are_followed_beyond_the_grid():
+    strategy = fit(rp.Payoff(lambda spot: np.clip(spot - 100, 0, 600), 1), FEW)
+    assert strategy.delta(0.4, 2_000) == pytest.approx(0, abs=0.05)
+
+
+def test_a_deep_barrier_option_is_priced():
+    option = rp.Barrier("call", 10, 1, 90, "down_and_out")
+    truth = pde.price(option, MODEL, pde.MonteCarlo(n_paths=2**16, steps=50, bridge=False, seed=3))
+    assert fit(option).price == pytest.approx(truth.price, rel=0.01)
+
+
 def test_the_exercise_boundary_is_near_the_true_one():
     option = rp.American("put", 100, 1)
     ours, theirs = fit(option).boundary, pde.price(option, MODEL, "fd").boundary
@@ -138,6 +149,8 @@ def test_the_exercise_boundary_is_near_the_true_one():
     ("make", "message"),
     [
         (lambda: rp.Book([(call(90), 1), (rp.European("put", 90, 2), 1)]), "each expiry"),
+        (lambda: fit(rp.Payoff(lambda spot: np.max(spot - 100, 0), 1), FEW), "not np.max"),
+        (lambda: fit(rp.Book([(call(100), 1), (call(900), 1e4)]), FEW), "strike=900"),
         (lambda: rp.Book([call(90)]), "quantities"),
         (lambda: rp.Book([(rp.American("put", 90, 1), 1)]), "European or Digital"),
         (lambda: fit(rp.Payoff(lambda spot: max(spot - 100, 0), 1), FEW), "np.maximum"),

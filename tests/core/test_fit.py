@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import pdesolvers as pde
 import replicate as rp
 from benchmarks.yardsticks import delta_hedge_error
+from replicate.program.ordering import overlap
 
 T = 69 / 365
 TABLE_I = pde.BlackScholes(spot=62, rate=0.1, vol=0.2)
@@ -115,6 +116,45 @@ def test_overlapping_windows_get_errors_that_allow_for_the_overlap():
     assert np.mean([each.standard_error for each in fits]) == pytest.approx(scatter, rel=0.35)
 
 
+def test_rolling_windows_are_recognised_however_they_were_thinned():
+    history = rp.sample_history()
+    windows = rp.historical_paths(history, 0.5)
+    pennies = rp.historical_paths((history / 2500).round(2), 0.5)
+    filled = rp.historical_paths(history.asfreq("D").ffill(), 0.5)
+    found = [overlap(paths) for paths in (windows, windows[::-1], windows[:, ::6], pennies)]
+    assert found == pytest.approx([126] * 4, rel=0.5)
+    assert [overlap(windows[::9]), overlap(filled)] == pytest.approx([14, 182], rel=0.5)
+    # With one step, a trend that reverts within the window makes it look shorter.
+    assert 30 < overlap(windows[:, ::126]) < 190
+    assert not any(overlap(pde.simulate(TABLE_I, T, 8, 60, seed)) for seed in range(100))
+
+
+def test_the_order_of_independent_paths_does_not_bias_the_price():
+    paths = pde.simulate(TABLE_I, T, 20, 6_000, seed=1)
+    strategy = rp.fit(CALL, paths[np.argsort(paths[:, -1])], 0.1)
+    assert strategy.price == pytest.approx(rp.fit(CALL, paths, 0.1).price, rel=0.002)
+
+    ups = (np.arange(1024)[:, None] >> np.arange(9, -1, -1)) & 1
+    tree = 100 * np.cumprod(np.c_[np.ones(1024), 0.97 + 0.06 * ups], axis=1)
+    option = rp.European("call", 100, 0.25)
+    assert rp.fit(option, tree).price == pytest.approx(option.payoff(tree[:, -1]).mean(), rel=0.001)
+
+
+def test_look_ups_on_expiry_day():
+    model, expiry, now = pde.BlackScholes(100, 0, 0.2), 30 / 365, 29.75 / 365
+    paths = pde.simulate(model, expiry, 30, 10_000, seed=1)
+    call, digital = (rp.fit(made("call", 100, expiry), paths) for made in (rp.European, rp.Digital))
+    assert call.value(now, 100) == pytest.approx(0.208816, rel=0.05)
+    assert call.delta(now, [99.99, 100.01]) == pytest.approx([0.4934, 0.5087], abs=0.01)
+    assert digital.value(now, [99.99, 100.01]) == pytest.approx([0.4913, 0.5066], abs=0.02)
+    assert digital.delta(now, 100) == pytest.approx(0.762, rel=0.05)
+
+
+def test_a_drift_that_rivals_a_steps_volatility_warns():
+    with pytest.warns(rp.DataWarning, match="drift .40% a year"):
+        rp.fit(rp.European("call", 62, 1), pde.simulate(TABLE_I, 1, 50, 5_000, 1, drift=0.5), 0.1)
+
+
 def with_price(row, column, price):
     paths = PATHS.copy()
     paths[row, column] = price
@@ -146,6 +186,7 @@ def with_price(row, column, price):
         ({"solver": "cplex"}, "'banded'"),
         ({"without": ["convex"]}, "'value_convexity'"),
         ({"weights": np.ones(3)}, "one per path"),
+        ({"weights": "a"}, "one per path"),
         ({"dates": ["2024-01-02"]}, "9 rising dates"),
         ({"method": "rsu", "dividend_yield": 0.02}, "assumes no dividends"),
         ({"method": "rsu", "rate": -0.01}, "method='conditional'"),

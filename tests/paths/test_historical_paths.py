@@ -80,6 +80,31 @@ def test_steps_follow_the_historys_own_calendar():
     assert rp.historical_paths(every_day, 29 / 365).shape[1] == 30
 
 
+@pytest.mark.parametrize(
+    ("spacing", "days", "steps"),
+    [("B", 0.25, None), ("B", 2, 4), ("B", 49, 49), ("B", 91, 13), ("W", 3, None), ("W", 10, 7),
+     ("ME", 10, None), ("bh", 30, None)],
+)  # fmt: skip
+def test_volatility_is_kept_whatever_the_spacing_of_closes_and_steps(spacing, days, steps):
+    dates = pd.date_range(end="2020-01-01", periods=3_000, freq=spacing)
+    per_year = 252 if spacing == "B" else len(dates) / ((dates[-1] - dates[0]).days / 365)
+    moves = np.random.default_rng(0).normal(0, 0.2 / per_year**0.5, len(dates))
+    history = pd.Series(np.exp(moves.cumsum()), dates)
+    paths = rp.historical_paths(history, days / 365, steps, scaling=None, lookback=500)
+    vol = returns(paths).std() * ((paths.shape[1] - 1) * 365 / days) ** 0.5
+    assert vol == pytest.approx(0.2, rel=0.04)
+
+
+def test_drift_sets_the_mean_growth():
+    paths = rp.historical_paths(HISTORY, 0.5, spot=100, drift=0.03)
+    assert paths[:, -1].mean() == pytest.approx(100 * np.exp(0.015))
+
+
+def test_stale_closes_at_the_end_warn():
+    with pytest.warns(rp.DataWarning, match="equal closes"):
+        rp.historical_paths(HISTORY.mask(HISTORY.index > "2006-11-01").ffill(), T)
+
+
 @pytest.mark.parametrize("method", ["conditional", "rsu"])
 @pytest.mark.parametrize("price", [5.0, 23.1, 90.0])
 def test_massaging_matches_the_quote(method, price):
@@ -105,7 +130,6 @@ def test_a_quote_that_no_paths_can_match_is_refused():
         ({"history": "spx.csv"}, "read_history"),
         ({"vol": 20}, "0.20"),
         ({"expiry": 365}, "365 / 365"),
-        ({"steps": 5}, "volatility would be wrong"),
         ({"scaling": "vix"}, "'ewma'"),
         ({"scaling": HISTORY * 0 + 20}, "0.20"),
         ({"scaling": HISTORY[:"2005"] * 0 + 0.2}, "no value near 2006-12-29"),

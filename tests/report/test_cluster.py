@@ -8,12 +8,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import distributed
 import pytest
 
+import replicate as rp
 from pdesolvers.errors import PricingError
-from replicate.report import workers
+from replicate import workers
 
-distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
 ROOT = Path(__file__).parents[2]
 
 
@@ -42,26 +43,34 @@ def dask(tmp_path):
         process.wait()
 
 
+@pytest.fixture
+def pair(dask, address):
+    dask("scheduler", "--host", address)
+    options = ("--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
+    return [dask("worker", address, *options) for _ in range(2)]
+
+
+def kill_one_at_work(client, pair, run):
+    while not all(client.processing().values()):
+        assert not run.done()
+        time.sleep(0.02)
+    pair[0].kill()
+
+
 def test_the_numbers_survive_a_workers_death(
-    new_desk, quotes, set_clock, dask, address, monkeypatch
+    new_desk, quotes, set_clock, pair, address, monkeypatch
 ):
     set_clock("2018-06-15 16:30")
     local, remote = new_desk(), new_desk()
     for i, symbol in enumerate("ABC"):
         for desk in (local, remote):
             desk.list(symbol, quotes=quotes(vol=0.2 + i / 50))
-    dask("scheduler", "--host", address)
-    options = ("--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
-    pair = [dask("worker", address, *options) for _ in range(2)]
     local.run()
 
     with distributed.Client(address, timeout=60) as client, ThreadPoolExecutor(1) as thread:
         client.wait_for_workers(2, timeout=60)
         run = thread.submit(remote.run, scheduler=address)
-        while not all(client.processing().values()):
-            assert not run.done()
-            time.sleep(0.02)
-        pair[0].kill()
+        kill_one_at_work(client, pair, run)
         assert run.result()["status"].tolist() == ["new"] * 3
         assert remote.files() == local.files()
 
@@ -71,6 +80,19 @@ def test_the_numbers_survive_a_workers_death(
     monkeypatch.setattr(workers, "PATIENCE", 1.0)
     with pytest.raises(PricingError, match="has no workers"):
         remote.list("E").run(scheduler=address)
+
+
+def test_a_back_test_survives_a_workers_death(pair, address):
+    def run(**where):
+        policies = {"replication": "replication", "half": lambda day: 0.5}
+        return rp.backtest(rp.sample_history(), start="2014-01-01", policies=policies, **where)
+
+    local = run(workers=1)
+    with distributed.Client(address, timeout=60) as client, ThreadPoolExecutor(1) as thread:
+        client.wait_for_workers(2, timeout=60)
+        remote = thread.submit(run, scheduler=address)
+        kill_one_at_work(client, pair, remote)
+        assert remote.result().pnl.equals(local.pnl)
 
 
 def test_a_scheduler_that_is_down_shows_in_the_index(desk, address, monkeypatch):

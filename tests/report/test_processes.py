@@ -12,7 +12,7 @@ import pytest
 
 from replicate.report import running
 from replicate.report.store import exclusive
-from replicate.report.workers import spread
+from replicate.workers import spread
 
 resource = pytest.importorskip("resource", reason="these tests fork")
 FORK = multiprocessing.get_context("fork")

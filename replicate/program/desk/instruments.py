@@ -44,11 +44,6 @@ class Listed:
     def payoffs(self, ends: Array) -> Array:
         return np.asarray(np.maximum(self.signs * (ends[:, None] - self.strikes), 0.0))
 
-    def slopes(self, ends: Array) -> Array:
-        """Of the payoffs, on a new last axis; at a strike, the mean of its two sides."""
-        beyond = ends[..., None] / self.strikes - 1
-        return np.asarray((np.sign(beyond) * (np.abs(beyond) > 1e-6) + self.signs) / 2)
-
     def costs(self, tables: Array, levels: Array, forwards: Array) -> Array:
         """Of replication, [path, option], under stock hedges `tables[date, level, option]`."""
         moves = spread(places(levels, forwards[:, :-1]), np.diff(forwards), len(levels))

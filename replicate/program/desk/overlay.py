@@ -9,6 +9,7 @@ import pandas as pd
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
 from replicate.market.listed import COLUMNS
+from replicate.program.curve import Curve
 from replicate.program.desk.instruments import Listed
 from replicate.program.desk.trading import Walk, places
 from replicate.program.ledger import Hedge, net
@@ -47,9 +48,9 @@ class Overlay:
     def at_nodes(self) -> Array:
         """The middle of the seller's band, at the nodes of the program's grid."""
         middle = self.edges[SELLER, :, ::FINENESS].mean(axis=-1)
-        return np.vstack([middle, self._at_expiry(self.levels[::FINENESS])])
+        return np.vstack([middle, self._curve.slope(self.levels[::FINENESS])])
 
-    def band(self, steps: Array, forwards: Array, bought: bool) -> Array:
+    def band(self, steps: Array, forwards: Array, bought: bool, step_vol: float) -> Array:
         """The two edges, on a new first axis, after a fractional number of `steps`."""
         if bought and self.objective == "cvar":
             raise InputError(
@@ -62,9 +63,14 @@ class Overlay:
         later, above = (steps - j)[..., None], (place - k)[..., None]
         dates = j, np.minimum(j + 1, last)
         early, late = ((1 - above) * edges[i, k] + above * edges[i, k + 1] for i in dates)
-        # After the last trade the band keeps its width, and closes in on the payoffs' slopes.
-        late += ((j == last) * (self._at_expiry(forwards) - late.mean(axis=-1)))[..., None]
-        return np.asarray(np.moveaxis((1 - later) * early + later * late, -1, 0))
+        found = (1 - later) * early + later * late
+        # After the last trade the band keeps its width, and its middle fades as the hedge does.
+        if (ending := steps > last).any():
+            middle, left = early[ending].mean(axis=-1), last + 1 - steps[ending]
+            held = np.stack([0 * middle, middle])
+            faded = self._curve.faded(held, forwards[ending], left, step_vol)[1]
+            found[ending] += (faded - middle)[:, None]
+        return np.asarray(np.moveaxis(found, -1, 0))
 
     def outcome(self, hedges: tuple[Hedge, ...], forwards: Array, side: int = SELLER) -> Array:
         """Two rows: what each path pays out less what its hedge does, and the value traded."""
@@ -90,9 +96,11 @@ class Overlay:
         traded = np.abs(np.diff(held, prepend=0.0)) * forwards[:, :-1]
         return np.asarray(self.cost * traded - (held - walk.stock) * np.diff(forwards))
 
-    def _at_expiry(self, forwards: Array) -> Array:
+    @cached_property
+    def _curve(self) -> Curve:
+        """What the listed options take off the payoff that is left to hedge."""
         listed, quantities = self.held
-        return np.asarray(-listed.slopes(forwards) @ quantities)
+        return Curve.through(lambda f: -listed.payoffs(f) @ quantities, listed.strikes, [])
 
 
 def no_positions() -> pd.DataFrame:

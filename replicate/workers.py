@@ -64,20 +64,20 @@ class _Cores:
     """A pool of our own, since joblib breaks if its shared one was started by anyone else."""
 
     def __init__(self, workers: int) -> None:
-        self._workers, self._pool = workers, _processes(workers)
+        self._workers, self._pool = workers, processes(workers)
 
     def submit(self, function: Any, task: Any) -> Callable[[], Any]:
         try:
             future = self._pool.submit(function, task)
         except BrokenExecutor:
-            self._pool = _processes(self._workers)
+            self._pool = processes(self._workers)
             future = self._pool.submit(function, task)
 
         def wait() -> Any:
             try:
                 return future.result()
             except BrokenExecutor:  # one death fails every task in the pool, so try this one alone
-                with _processes(1) as alone:
+                with processes(1) as alone:
                     return alone.submit(function, task).result()
 
         return wait
@@ -86,11 +86,12 @@ class _Cores:
         self._pool.shutdown(kill_workers=True)
 
 
-def _processes(count: int) -> Any:
+def processes(count: int, idle: float | None = None) -> Any:
+    """A pool whose workers use one thread each, and leave after `idle` seconds or with us."""
     from joblib.externals.loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(
-        count, initializer=_die_with, initargs=(os.getpid(),), env=_ONE_THREAD
+        count, timeout=idle, initializer=_die_with, initargs=(os.getpid(),), env=_ONE_THREAD
     )
 
 
@@ -108,7 +109,7 @@ def _connect(scheduler: str) -> Any:
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise InputError(f"scheduler={scheduler} needs Dask; pip install distributed") from None
+        raise InputError(f"scheduler={scheduler} needs Dask; install the dask extra") from None
     try:
         return distributed.Client(scheduler, timeout=PATIENCE, set_as_default=False)
     except ValueError as error:

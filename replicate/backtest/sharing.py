@@ -4,13 +4,14 @@ import multiprocessing
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from pdesolvers.errors import PricingError
 from replicate.backtest.paper import PaperReplication
 from replicate.backtest.replication import Replication
 from replicate.backtest.sale import Desk, Sale
+from replicate.workers import processes, spread
 
 # Work is counted in Black-Scholes deltas.
 _FITTED_DECISION = 10  # with its share of the fit
@@ -19,9 +20,11 @@ _PROCESS = 30_000  # about as long as starting one takes
 _IDLE = 60  # seconds for which a process waits for another back-test
 
 
-def sell_all(desk: Desk, entries: Sequence[int], workers: int | None, progress: bool) -> list[Sale]:
+def sell_all(
+    desk: Desk, entries: Sequence[int], workers: int | None, scheduler: str | None, progress: bool
+) -> list[Sale]:
     """Each sale depends on its entry alone, so any number of workers gives the same list."""
-    sales = _sales(desk, entries, workers)
+    sales = _sales(desk, entries, workers, scheduler)
     if progress:
         from rich.console import Console
         from rich.progress import track
@@ -31,7 +34,9 @@ def sell_all(desk: Desk, entries: Sequence[int], workers: int | None, progress: 
     return sorted(sales, key=lambda sale: sale.entry)
 
 
-def _sales(desk: Desk, entries: Sequence[int], workers: int | None) -> Iterator[Sale]:
+def _sales(
+    desk: Desk, entries: Sequence[int], workers: int | None, scheduler: str | None
+) -> Iterator[Sale]:
     from joblib import cpu_count
 
     fitted = sum(isinstance(p, Replication | PaperReplication) for p in desk.policies.values())
@@ -39,11 +44,17 @@ def _sales(desk: Desk, entries: Sequence[int], workers: int | None) -> Iterator[
     workers = workers or min(cpu_count(), work * len(entries) // _PROCESS)
     # The first is sold alone, so that the solver compiles once and a faulty policy stops at once.
     yield desk.sell(entries[0])
+    size = max(_BATCH // work, 1)
+    if scheduler is not None:
+        batches = ((i, entries[i : i + size]) for i in range(1, len(entries), size))
+        for _, sold in spread(partial(_sell, desk), batches, max(workers, 1), scheduler):
+            yield from sold()
+        return
     if workers <= 1 or multiprocessing.current_process().daemon:  # a daemon may not have children
         yield from map(desk.sell, entries[1:])
         return
     try:
-        yield from _shared(desk, deque(entries[1:]), workers - 1, max(_BATCH // work, 1))
+        yield from _shared(desk, deque(entries[1:]), workers - 1, size)
     except BrokenExecutor as error:
         _pool.cache_clear()
         raise PricingError(f"a worker process failed ({error}); try workers=1") from error
@@ -64,10 +75,7 @@ def _shared(desk: Desk, waiting: deque[int], others: int, size: int) -> Iterator
 
 @lru_cache(maxsize=1)
 def _pool(size: int) -> Any:
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return ProcessPoolExecutor(size, timeout=_IDLE, env=one_thread)
+    return processes(size, idle=_IDLE)
 
 
 def _sell(desk: Desk, entries: Sequence[int]) -> list[Sale]:
