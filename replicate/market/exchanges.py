@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import pandas as pd
 
@@ -30,8 +30,9 @@ class Exchange:
         """Zone-free local closing times of the trading days from `start` to `end`, as dates."""
         decades = range(start.year // 10 * 10, end.year + 1, 10)
         first, *rest = (_decade(self, decade) for decade in decades)
-        times = first.append(rest)
-        return times[(times >= start.normalize()) & (times.normalize() <= end)]
+        times = first.append(rest) if rest else first
+        after = end.normalize() + pd.Timedelta(days=1)
+        return times[times.searchsorted(start.normalize()) : times.searchsorted(after)]
 
     def clock(self, moment: pd.Timestamp) -> pd.Timestamp:
         """The zone-free local time of a moment."""
@@ -55,7 +56,7 @@ class Exchange:
         """The local time that fixes the payoff. Until 2015 US expiries bore Saturday's date."""
         if self.calendar is None:
             return expiry + self.closing
-        close = self.last_close(expiry + self.closing)
+        close = _expiring_close(self, expiry)
         return close.normalize() + _OPEN if root in _MORNING else close
 
 
@@ -85,6 +86,11 @@ def underlying_of(root: str) -> str:
 def is_adjusted(root: str) -> bool:
     """After a split or a merger, the old contracts trade on under the root plus a digit."""
     return bool(re.fullmatch(r"[A-Z]+\d", root))
+
+
+@lru_cache(maxsize=4_096)
+def _expiring_close(exchange: Exchange, expiry: pd.Timestamp) -> pd.Timestamp:
+    return exchange.last_close(expiry + exchange.closing)
 
 
 @cache

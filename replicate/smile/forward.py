@@ -30,9 +30,10 @@ class Pairs(NamedTuple):
 
 def pair_up(quotes: pd.DataFrame) -> Pairs:
     """Match the two-sided quotes of one expiry and root by strike."""
-    calls, puts = (quotes[quotes["kind"] == kind] for kind in ("call", "put"))
-    strike, i, j = np.intersect1d(calls["strike"], puts["strike"], return_indices=True)
-    call, put = calls[["bid", "ask"]].to_numpy()[i], puts[["bid", "ask"]].to_numpy()[j]
+    is_call, strikes = (quotes["kind"] == "call").to_numpy(), quotes["strike"].to_numpy()
+    prices = np.column_stack([quotes["bid"], quotes["ask"]])
+    strike, i, j = np.intersect1d(strikes[is_call], strikes[~is_call], return_indices=True)
+    call, put = prices[is_call][i], prices[~is_call][j]
     width = (np.ptp(call, axis=1) + np.ptp(put, axis=1)) / 2
     # A locked quote is more often stale than exact, so it must not outweigh the others.
     floor = np.maximum(np.quantile(width, 0.2), 1e-9 * strike) if len(width) else 0.0

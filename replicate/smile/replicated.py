@@ -16,6 +16,7 @@ from pdesolvers.implied import implied_vol
 from replicate.paths.calibration import find_stretch, stretched
 from replicate.program.claim import Vanilla
 from replicate.program.held_out import Fold, fit_folds
+from replicate.program.jit import kernel
 from replicate.program.methods import conditional
 from replicate.program.problem import Problem
 from replicate.program.sample import Sample, describe
@@ -45,12 +46,11 @@ class Anchor:
 
     def costs(self, strike: float) -> Array:
         """Each path's cost of replicating the call at `strike` with this hedge, moved there."""
-        paths = self.problem.sample.paths
-        costs, dates = np.maximum(paths[:, -1] - strike, 0.0), np.arange(paths.shape[1] - 1)
+        paths, nodes = self.problem.sample.paths, self.problem.grid.nodes
+        costs, levels = np.maximum(paths[:, -1] - strike, 0.0), nodes[0] * (strike / self.strike)
         for fold in self.folds:
-            moved = paths[fold.rows, :-1] * (self.strike / strike)
-            _, stock = self.problem.grid.read(fold.solution.holdings, dates, moved)
-            costs[fold.rows] -= np.einsum("pj,pj->p", stock, np.diff(paths[fold.rows]))
+            stock = np.ascontiguousarray(fold.solution.holdings[..., 1])
+            costs[fold.rows] -= _gains(levels, stock, paths[fold.rows])
         return np.asarray(costs)
 
 
@@ -84,3 +84,21 @@ def replicate_calls(centre: Anchor, strikes: Array) -> tuple[Array, Array]:
         # On the probit scale the position is nearly linear in the distance.
         scores = scores + shares * (ndtri(np.clip(anchor.first_position, 1e-4, 1 - 1e-4)) + place)
     return costs, ndtr(scores)
+
+
+@kernel
+def _gains(levels: Array, stock: Array, paths: Array) -> Array:
+    """What each path earns by holding `stock[date]`, which is straight between the `levels`."""
+    gains = np.zeros(len(paths))
+    for p in range(len(paths)):
+        path, k = paths[p], 0
+        for date in range(len(path) - 1):
+            price = min(max(path[date], levels[0]), levels[-1])
+            while price > levels[k + 1]:  # a step seldom passes more than a level or two
+                k += 1
+            while price < levels[k]:
+                k -= 1
+            w = (price - levels[k]) / (levels[k + 1] - levels[k])
+            held = (1 - w) * stock[date, k] + w * stock[date, k + 1]
+            gains[p] += held * (path[date + 1] - path[date])
+    return gains

@@ -5,6 +5,7 @@ import pytest
 import pdesolvers as pde
 import replicate as rp
 from replicate.paths.calibration import stretched
+from replicate.smile.replicated import calibrate
 
 HISTORY = rp.sample_history()
 
@@ -95,3 +96,16 @@ def test_five_real_chains(market_files):
         errors.append((table["model_vol"] - table["market_vol"]).abs().mean())
     print("mean errors in points:", np.round(100 * np.array(errors), 2), 100 * np.mean(errors))
     assert np.mean(errors) <= 0.016
+
+
+@pytest.mark.parametrize("strike", [0.5, 0.97, 1.0, 1.1, 2.0])
+def test_a_moved_hedge_costs_what_plain_interpolation_gives(strike):
+    paths = pde.simulate(pde.Merton(1, 0, 0.2, 5, -0.1, 0.1), 0.1, 8, 300, seed=0)
+    anchor = calibrate(paths, 0.1, 1.0, 0.25)
+    paths, levels = anchor.problem.sample.paths, anchor.problem.grid.nodes[0] * strike
+    expected = np.maximum(paths[:, -1] - strike, 0)
+    for fold in anchor.folds:
+        for date, stock in enumerate(fold.solution.holdings[:-1, :, 1]):
+            today, tomorrow = paths[fold.rows, date : date + 2].T
+            expected[fold.rows] -= np.interp(today, levels, stock) * (tomorrow - today)
+    np.testing.assert_allclose(anchor.costs(strike), expected, atol=1e-13)
