@@ -57,7 +57,7 @@ def run() -> Iterator[Row]:
     (two, shared), (one, alone) = timed(347, 2), timed(347, 1)
     assert shared.equals(alone)
     yield Row(f"{case}, two cores", two, "one core", one, note="second process already started")
-    tenth = min(timed(35, 1)[0] for _ in range(2))
-    yield Row(f"{case}, one core", one, "a tenth of the span", tenth)
-    peaks = peak_megabytes(50), peak_megabytes(5)
-    yield Row("Back-test of 50 options, peak memory", peaks[0], "5 options", peaks[1], "MB")
+    tenth = np.mean([timed(35, 1)[0] for _ in range(10)])  # as long in all as the one long run
+    yield Row("Back-test of 35 options, one core", tenth, "ten times the span", one)
+    peaks = peak_megabytes(5), peak_megabytes(50)
+    yield Row("Back-test of 5 options, peak memory", peaks[0], "ten times the span", peaks[1], "MB")

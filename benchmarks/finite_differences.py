@@ -9,7 +9,7 @@ import numpy as np
 import QuantLib as ql
 
 import pdesolvers as pde
-from benchmarks.harness import Row, best_time
+from benchmarks.harness import Row, best_time, best_times
 from pdesolvers.american_implied import american_implied_vol
 from pdesolvers.fd import FiniteDifference
 from pdesolvers.fd.premium import american_put
@@ -114,8 +114,8 @@ def _race(
     for grid, (name, peer) in itertools.product(grids, peers.items()):
         if all(abs(peer(*trial) - exact) <= tolerance for trial in _refinements(grid)):
             note = f"{name}, nodes and steps {' x '.join(map(str, grid))}"
-            theirs = best_time(partial(peer, *grid))
-            return Row(case, best_time(ours), "QuantLib finite differences", theirs, note=note)
+            times = best_times(ours, partial(peer, *grid), budget=3)
+            return Row(case, times[0], "QuantLib finite differences", times[1], note=note)
     raise AssertionError(f"{case}: no QuantLib grid that was tried stays within the tolerance")
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, best_time
+from benchmarks.harness import Row, best_times
 from replicate.market import read_chain, read_history
 
 _FIELDS = "Last Sale,Net,Bid,Ask,Volume,IV,Delta,Gamma,Open Interest"
@@ -47,18 +47,10 @@ def run() -> Iterator[Row]:
         write_chain(chain, 40)
         write_chain(large, 400)
         write_history(history, 25_000)
-        ours = best_time(partial(read_chain, chain), budget=2)
-        bare = best_time(partial(pd.read_csv, chain, skiprows=3))
-        yield Row("Read a Cboe chain of 20,000 contracts", ours, "pandas.read_csv", bare)
-        yield Row(
-            "Read a Cboe chain of 200,000 contracts",
-            best_time(partial(read_chain, large), budget=3),
-            "ten times our 20,000",
-            10 * ours,
-        )
-        yield Row(
-            "Read a Yahoo history of 25,000 days",
-            best_time(partial(read_history, history), budget=2),
-            "pandas.read_csv",
-            best_time(partial(pd.read_csv, history)),
-        )
+        small, case = partial(read_chain, chain), "Read a Cboe chain of 20,000 contracts"
+        ours, bare = best_times(small, partial(pd.read_csv, chain, skiprows=3), budget=2)
+        yield Row(case, ours, "pandas.read_csv", bare)
+        ours, tenfold = best_times(small, partial(read_chain, large), budget=5)
+        yield Row(case, ours, "ten times the contracts", tenfold)
+        ours, bare = best_times(*(partial(read, history) for read in (read_history, pd.read_csv)))
+        yield Row("Read a Yahoo history of 25,000 days", ours, "pandas.read_csv", bare)

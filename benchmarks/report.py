@@ -49,10 +49,13 @@ def run() -> Iterator[Row]:
     if (chain := MARKET / "chains" / "cboe_spx_2022-06-11.csv").exists():
         case = "a Cboe SPX chain of 19,670 contracts"
         underlying = {"chain": str(chain), "history": str(MARKET / "history" / "sp500_yahoo.csv")}
-    yield Row(f"Default report on {case}", measure(underlying, 1, 2)[0], note="two cores")
+    for symbols, name in ((1, "Default report"), (12, "Twelve default reports")):
+        two, one = (measure(underlying, symbols, workers)[0] for workers in (2, 1))
+        yield Row(f"{name} on {case}, two cores", two, "one core", one)
 
     (few, least), (many, most) = (measure(month, symbols, 2) for symbols in (5, 50))
-    case = "Reports on 50 symbols, one expiry each"
-    yield Row(case, many, "ten times our 5", 10 * few, note="two cores")
-    yield Row(f"{case}: peak memory", most, "our 5", least, unit="MB", note="largest process")
-    yield Row(f"{case}: two cores", many, "our one core", measure(month, 50, 1)[0])
+    case, peer = "Reports on 5 symbols of one expiry", "ten times the symbols"
+    yield Row(f"{case}, two cores", few, peer, many)
+    yield Row(f"{case}: peak memory", least, peer, most, unit="MB", note="largest process")
+    one = measure(month, 50, 1)[0]
+    yield Row("Reports on 50 symbols of one expiry, two cores", many, "one core", one)

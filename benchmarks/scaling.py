@@ -9,7 +9,7 @@ import pandas as pd
 
 import pdesolvers as pde
 import replicate as rp
-from benchmarks.harness import Row, best_time
+from benchmarks.harness import Row, best_times
 from replicate.program.claim import Vanilla
 from replicate.program.methods import conditional
 from replicate.program.sample import checked_paths, describe
@@ -23,7 +23,7 @@ def run() -> Iterator[Row]:
     paths = pde.simulate(MODEL, T, 70, 1_000_000, seed=0)
     for name, work in (("Building", _build), ("A fit", _fit)):
         small, large = (partial(work, paths[:count]) for count in (100_000, 1_000_000))
-        times, peaks = (best_time(small), best_time(large)), (_peak(small), _peak(large))
+        times, peaks = best_times(small, large, budget=10), (_peak(small), _peak(large))
         case, peer = f"{name}, 100,000 paths", "ten times the paths"
         yield Row(case, times[0], peer, times[1])
         yield Row(f"{case}: memory beyond them", peaks[0], peer, peaks[1], unit="MB")
@@ -35,7 +35,8 @@ def run() -> Iterator[Row]:
             for steps in (25, 250)
         )
         case, peer = f"A fit ({method}), 2,000 paths, 25 steps", "ten times the steps"
-        yield Row(case, best_time(short), peer, best_time(long))
+        times = best_times(short, long, budget=3)
+        yield Row(case, times[0], peer, times[1])
         yield Row(f"{case}: memory", _peak(short), peer, _peak(long), unit="MB")
     yield from _history()
 
@@ -47,7 +48,7 @@ def _history() -> Iterator[Row]:
         paths = rp.historical_paths(history, expiry, spot=100, lookback=lookback)
         return rp.fit(rp.European("call", 100, expiry), paths).price
 
-    times = [best_time(partial(fit, years)) for years in (2, 20)]
+    times = best_times(partial(fit, 2), partial(fit, 20))
     yield Row("A fit on two years of history", times[0], "ten times the history", times[1])
 
     strikes = np.tile(np.linspace(85, 109, 25), 2)
@@ -58,10 +59,8 @@ def _history() -> Iterator[Row]:
     ).price
     quotes = pd.DataFrame({"kind": kinds, "strike": strikes, "bid": mids, "ask": mids})
     chain = rp.read_chain(quotes, spot=100, quote_time="2018-12-31", expiry="2019-01-30")
-    smile = best_time(partial(rp.smile, chain, history, rate=0.0), budget=2)
-    yield Row(
-        "A fit on five years of history", best_time(fit), "a calibrated 25-strike smile", smile
-    )
+    times = best_times(fit, partial(rp.smile, chain, history, rate=0.0), budget=3)
+    yield Row("A fit on five years of history", times[0], "a calibrated 25-strike smile", times[1])
 
 
 def _build(paths: np.ndarray) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import pdesolvers as pde
-from benchmarks.harness import Row, best_time
+from benchmarks.harness import Row, best_times
 
 EXPIRY, STEPS, PATHS = 1.0, 252, 20_000
 DT = EXPIRY / STEPS
@@ -21,13 +21,13 @@ def run() -> Iterator[Row]:
         (pde.VarianceGamma(100, 0.05, 0.12, 0.2, -0.14), _variance_gamma, ""),
         (pde.Heston(100, 0.05, 0.04, 2, 0.04, 0.5, -0.7), _heston, "the peer is Euler's scheme"),
     ):
-        yield Row(
-            f"{type(model).__name__} paths, {PATHS:,} of {STEPS} steps",
-            best_time(partial(pde.simulate, model, EXPIRY, STEPS, PATHS, seed=1)),
-            "NumPy",
-            best_time(partial(peer, model, np.random.default_rng(1))),
-            note=note,
+        ours, theirs = best_times(
+            partial(pde.simulate, model, EXPIRY, STEPS, PATHS, seed=1),
+            partial(peer, model, np.random.default_rng(1)),
+            budget=5,
         )
+        case = f"{type(model).__name__} paths, {PATHS:,} of {STEPS} steps"
+        yield Row(case, ours, "NumPy", theirs, note=note)
     few, many = _peak_megabytes(100_000), _peak_megabytes(10_000_000)
     yield Row("Monte Carlo memory, 10 million Asian paths", many, "100,000 paths", few, unit="MB")
 

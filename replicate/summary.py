@@ -1,14 +1,19 @@
 """A strategy in words."""
 
 from math import inf
-from typing import Any
+from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from replicate.contracts import title
+
+if TYPE_CHECKING:
+    from replicate.strategy import Strategy
 
 _OBJECTIVES = {"terminal": "squared error at expiry", "cvar": "95% CVaR of the seller's loss"}
 
 
-def summarise(strategy: Any) -> str:
+def summarise(strategy: "Strategy") -> str:
     s, option, report = strategy, strategy.option, strategy.report
     steps, levels = len(s.times) - 1, len(s.levels)
     rows = {
@@ -28,21 +33,21 @@ def summarise(strategy: Any) -> str:
     return "\n".join(f"{name:<12} {text}" for name, text in rows.items() if text)
 
 
-def _quotes(s: Any) -> str:
+def _quotes(s: "Strategy") -> str:
     if s.bid == s.ask:
         return ""
     aversion = f", at risk aversion {s.risk_aversion:.4g}" if s.risk_aversion else ""
     return f"bid {s.bid:.6g}, ask {s.ask:.6g}{aversion}"
 
 
-def _band(s: Any) -> str:
+def _band(s: "Strategy") -> str:
     if not s.cost:
         return ""
     low, high = s.delta(0.0, s.spot, holding=[-inf, inf])
     return f"no trade from {low:.4f} to {high:.4f} shares today, at a cost of {100 * s.cost:g}%"
 
 
-def _listed(positions: Any) -> str:
+def _listed(positions: pd.DataFrame) -> str:
     trades = [
         f"buy {size:.4g} x {kind} {strike:g} at {ask:g}"
         if size > 0
