@@ -1,9 +1,9 @@
 """The market on the history's own calendar. No entry depends on anything dated later."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,14 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import DataWarning, InputError
+from replicate.market.hazards import hazards
 from replicate.paths.historical import TRADING_DAYS, checked_closes, closes_per_year
 
 FORECAST_RETURNS = 20  # the fewest from which a volatility is forecast
 _STALE_VOL = pd.Timedelta(days=10)
 _STALE_RATE = pd.Timedelta(days=370)  # yields are often published once a year
 _LEAST_VOL = 1e-4
+_OTHER_UNIT = 3.0  # a lasting ratio of implied to realised volatility that no market shows
 
 Dated: TypeAlias = float | pd.Series
 
@@ -55,29 +57,47 @@ def timeline(
         raise InputError(
             "history has no dates; pass pd.Series(closes, index=pd.bdate_range(start, periods=n))"
         )
-    if getattr(history, "attrs", {}).get("adjusted") and np.any(dividend_yield):
-        warnings.warn(
-            "history is adjusted, so its returns may hold the dividends already and "
-            "dividend_yield would count them twice; pass unadjusted closes, or leave it out",
-            DataWarning,
-            stacklevel=3,
-        )
+    if checked.index.hasnans:
+        raise InputError("history has a close with no date; date it, or drop it")
     dates, closes = checked.index, checked.to_numpy(copy=True)
-    per_year = closes_per_year(checked) if len(closes) > FORECAST_RETURNS else TRADING_DAYS
-    yearly = implied_vol is not None or np.any(rate) or np.any(dividend_yield)
-    if yearly and per_year != TRADING_DAYS:
-        warnings.warn(
-            f"history has about {per_year:.0f} closes a year, but a back-test counts "
-            f"{TRADING_DAYS} to the year: implied_vol and rates must be on that clock",
-            DataWarning,
-            stacklevel=3,
-        )
     vols = forecasts = forecast(closes, steps)
     if implied_vol is not None:
         vols = _known("implied_vol", implied_vol, dates, _checked_vol, _STALE_VOL)
     rates = _known("rate", rate, dates, checks.rate, _STALE_RATE)
     yields = _known("dividend_yield", dividend_yield, dates, checks.rate, _STALE_RATE)
-    return Timeline(dates, closes, vols, forecasts, rates, yields, implied_vol is not None)
+    line = Timeline(dates, closes, vols, forecasts, rates, yields, implied_vol is not None)
+    for doubt in _doubts(line, getattr(history, "attrs", {})):
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    return line
+
+
+def _doubts(line: Timeline, provenance: Mapping[Hashable, Any]) -> Iterator[str]:
+    """What would give figures that look sound and are not."""
+    closes = pd.Series(line.closes, line.dates)
+    for hazard in hazards(closes):
+        if hazard not in provenance.get("warnings", ()):  # or the reader has said it
+            yield f"history: {hazard}"
+    has_dividends = np.nan_to_num(line.dividend_yields).any()
+    if provenance.get("adjusted") and has_dividends:
+        yield (
+            "history is adjusted, so its returns may hold the dividends already and "
+            "dividend_yield would count them twice; pass unadjusted closes, or leave it out"
+        )
+    per_year = closes_per_year(closes) if len(closes) > FORECAST_RETURNS else TRADING_DAYS
+    yearly = line.implied or has_dividends or np.nan_to_num(line.rates).any()
+    if yearly and per_year != TRADING_DAYS:
+        yield (
+            f"history has about {per_year:.0f} closes a year, but a back-test counts "
+            f"{TRADING_DAYS} to the year: implied_vol and rates must be on that clock"
+        )
+    if (both := np.isfinite(line.vols + line.forecasts)).any():
+        implied, realised = np.median(line.vols[both]), np.median(line.forecasts[both])
+        if not 1 / _OTHER_UNIT < implied / realised < _OTHER_UNIT:
+            yield (
+                f"implied_vol is typically {implied:.2%} where the history's volatility is "
+                f"{realised:.2%}, which handicaps the model's deltas; pass yearly volatilities "
+                "of this underlying, as decimals"
+            )
 
 
 def forecast(closes: Array, steps: int) -> Array:
@@ -114,12 +134,14 @@ def _known(
         known = given.astype(float).dropna().tz_localize(None).sort_index(kind="stable")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers: {error}") from None
-    # A day's value counts for that day's close, whatever hours the two are stamped with.
-    daily = dates.normalize().is_unique
-    days = dates.normalize() if daily else dates
-    known.index = (known.index.normalize() if daily else known.index).as_unit(dates.unit)
-    known = known[known.index.notna() & ~known.index.duplicated(keep="last")]
-    found = known.reindex(days, method="ffill", tolerance=stale)
+    known, days, moments = known[known.index.notna()], dates.normalize(), dates
+    if days.is_unique or known.index.is_normalized:
+        # A day's value counts from that day's last close, whatever hours the two are stamped with.
+        known.index = known.index.normalize()
+        moments = days.where(~days.duplicated(keep="last"), days - pd.Timedelta(days=1))
+    known.index = known.index.as_unit(moments.unit)
+    known = known[~known.index.duplicated(keep="last")]
+    found = known.reindex(moments, method="ffill", tolerance=stale).set_axis(dates)
     if found.isna().all():
         raise InputError(
             f"{name} has no value from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, the "

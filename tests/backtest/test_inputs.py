@@ -130,3 +130,28 @@ def test_another_clock_and_dividends_counted_twice_are_warned_of(lognormal):
 def test_the_forecast_is_unbiased(lognormal):
     variances = forecast(lognormal(20_000, vol=0.35).to_numpy(), 21) ** 2
     assert math.sqrt(np.nanmean(variances)) == pytest.approx(0.35, rel=0.02)
+
+
+@pytest.mark.parametrize("scale", [0.01, 252**-0.5, 0.2, 4])
+def test_volatilities_in_another_unit_are_warned_of(skewed, scale):
+    closes, vols = (series[:300] for series in skewed)
+    with pytest.warns(rp.DataWarning, match="implied_vol is typically"):
+        rp.backtest(closes, implied_vol=scale * vols, policies=[])
+
+
+def test_gaps_and_splits_are_warned_of_once(lognormal):
+    closes = lognormal(400)
+    holed = closes.drop(closes.index[300:340])
+    split = closes.where(closes.index < "2002-03", closes / 2)
+    for history, message in ((holed, "a gap will count"), (split, "2-for-1 on 2002-03-01")):
+        with pytest.warns(rp.DataWarning, match=message):
+            rp.backtest(history, policies=[])
+        with pytest.warns(rp.DataWarning, match=message) as said:
+            rp.backtest(rp.read_history(history), policies=[])
+        assert len(said) == 1
+
+
+def test_a_close_with_no_date_is_refused(lognormal):
+    closes = lognormal(300)
+    with pytest.raises(rp.InputError, match="no date;"):
+        rp.backtest(closes.set_axis(closes.index.where(closes.index != "2002-01-02")))

@@ -86,3 +86,11 @@ def test_any_number_of_workers_gives_the_same_record(skewed):
     assert len(one.failures) > 0
     for table in ("pnl", "ledger", "failures", "warnings"):
         pd.testing.assert_frame_equal(getattr(one, table), getattr(two, table), check_exact=True)
+
+
+def test_a_days_volatility_is_not_known_before_its_last_close(dated):
+    vols = dated([0.1, 0.2, 0.3])
+    times = [day + pd.Timedelta(hours=hour) for day in vols.index[1:] for hour in (10, 16)]
+    closes = pd.Series([100.0, 101.0, 99.0, 100.0], times)
+    ledger = rp.backtest(closes, steps=3, start="2001", implied_vol=vols, policies=[]).ledger
+    assert ledger["vol"].tolist() == [0.1, 0.2, 0.2, 0.3]
