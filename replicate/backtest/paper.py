@@ -1,9 +1,11 @@
 """The policy that follows Ryabchenko, Sarykalin and Uryasev to the letter."""
 
 import math
+import warnings
 
 import numpy as np
 
+from pdesolvers.errors import DataWarning
 from replicate.backtest.day import Day
 from replicate.fitting import fit
 from replicate.paths import historical_paths
@@ -19,7 +21,9 @@ class PaperReplication:
 
     def __call__(self, day: Day) -> float:
         if day.step == 0:
-            self._fit(day)
+            # `fit` would ask for more paths, and so few are the recipe.
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                self._fit(day)
         price = math.log(day.spot) + self._carry * day.time_left
         stock = np.interp(price, self._log_levels, self._stock[day.step])  # rule (6)
         return float(stock * math.exp(-self._yield * day.time_left))

@@ -82,7 +82,13 @@ def _name(choice: Any) -> str:
 
 
 def _checked(choice: Any) -> Policy:
-    policy: Policy = choice() if isinstance(choice, type) else choice
+    try:
+        policy: Policy = fresh(choice() if isinstance(choice, type) else choice)
+    except TypeError as error:
+        raise InputError(
+            f"the policy {_name(choice)!r} cannot be made anew for each option ({error}); pass "
+            "an object that copy.deepcopy takes, or a class that needs no arguments"
+        ) from error
     if not callable(policy):
         raise InputError(
             f"{choice!r} is not a policy; pass a built-in one's name, or a function (or an object "

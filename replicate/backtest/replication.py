@@ -50,7 +50,9 @@ class Replication:
         for name in settings:
             checks.choice("setting", name, sorted(offered))
         self._lookback = None if lookback is None else checks.positive("lookback", lookback)
-        self._adapt = _OWN_SHAPE.isdisjoint(settings) if adapt is None else adapt
+        self._adapt = (
+            _OWN_SHAPE.isdisjoint(settings) if adapt is None else checks.flag("adapt", adapt)
+        )
         self._settings = settings
 
     def __call__(self, day: Day) -> float:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
+from pdesolvers.errors import InputError
 from replicate.backtest import export, statistics
 from replicate.backtest.ledger import accounts
 from replicate.backtest.policies import REFERENCE
@@ -63,21 +64,14 @@ class Backtest:
         }
         return pd.DataFrame(columns, index=self._entries)
 
-    @cached_property
+    @property
     def ledger(self) -> pd.DataFrame:
         """A row for each option, policy and close, in shares and the currency of the history.
 
         `position` is held after `trade`. `premium`, `trading`, `costs`, `interest`, `dividends`
         and `payoff` are money received, negative if paid, and `cash` is their running sum.
         """
-        line, names = self._desk.timeline, np.array(list(self._desk.policies), dtype=object)
-        books = [accounts(sale, line, self._desk.cost) for sale in self._sales]
-        rows, steps = np.hstack([np.indices(book["cash"].shape).reshape(2, -1) for book in books])
-        entries = np.repeat([s.entry for s in self._sales], [book["cash"].size for book in books])
-        labels = {"entry": line.dates[entries], "policy": names[rows]}
-        amounts = {name: np.hstack([book[name].ravel() for book in books]) for name in books[0]}
-        dated = labels | {"date": line.dates[entries + steps], "step": steps}
-        return pd.DataFrame(dated | {name: each + 0.0 for name, each in amounts.items()})
+        return self._ledger.copy()
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -133,9 +127,13 @@ class Backtest:
         from replicate.backtest.plots import one_option
         from replicate.market.moments import parse_day
 
-        days = self._entries.normalize()
-        date = self._entries[max(days.searchsorted(parse_day("entry", entry), "right") - 1, 0)]
-        rows = self.ledger[self.ledger["entry"] == date]
+        days, day = self._entries.normalize(), parse_day("entry", entry)
+        if day < days[0]:
+            raise InputError(
+                f"entry={day:%Y-%m-%d} is before the first sale, on {days[0]:%Y-%m-%d}"
+            )
+        date = self._entries[days.searchsorted(day, "right") - 1]
+        rows = self._ledger[self._ledger["entry"] == date]
         return one_option(rows, self.options.loc[date, "strike"])
 
     def to_csv(self, path: str | PathLike[str], *, table: str = "pnl") -> None:
@@ -165,6 +163,17 @@ class Backtest:
     @cached_property
     def _entries(self) -> pd.DatetimeIndex:
         return self._desk.timeline.dates[[sale.entry for sale in self._sales]].rename("entry")
+
+    @cached_property
+    def _ledger(self) -> pd.DataFrame:
+        line, names = self._desk.timeline, np.array(list(self._desk.policies), dtype=object)
+        books = [accounts(sale, line, self._desk.cost) for sale in self._sales]
+        rows, steps = np.hstack([np.indices(book["cash"].shape).reshape(2, -1) for book in books])
+        entries = np.repeat([s.entry for s in self._sales], [book["cash"].size for book in books])
+        labels = {"entry": line.dates[entries], "policy": names[rows]}
+        amounts = {name: np.hstack([book[name].ravel() for book in books]) for name in books[0]}
+        dated = labels | {"date": line.dates[entries + steps], "step": steps}
+        return pd.DataFrame(dated | {name: each + 0.0 for name, each in amounts.items()})
 
     @cached_property
     def _totals(self) -> dict[str, Array]:

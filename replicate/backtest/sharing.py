@@ -1,13 +1,15 @@
 """Sharing the entries among processes, of which this is one: it works while the others start."""
 
 import multiprocessing
+import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from functools import lru_cache, partial
+from pickle import PicklingError
 from typing import Any
 
-from pdesolvers.errors import PricingError
+from pdesolvers.errors import InputError, PricingError
 from replicate.backtest.paper import PaperReplication
 from replicate.backtest.replication import Replication
 from replicate.backtest.sale import Desk, Sale
@@ -18,6 +20,7 @@ _FITTED_DECISION = 10  # with its share of the fit
 _BATCH = 2_000  # long beside the cost of sending it
 _PROCESS = 30_000  # about as long as starting one takes
 _IDLE = 60  # seconds for which a process waits for another back-test
+_LISTENING = threading.Lock()  # warning filters belong to the whole process
 
 
 def sell_all(
@@ -58,6 +61,11 @@ def _sales(
     except BrokenExecutor as error:
         _pool.cache_clear()
         raise PricingError(f"a worker process failed ({error}); try workers=1") from error
+    except PicklingError as error:
+        raise InputError(
+            "a policy or option= holds something that cannot be sent to another process, such as "
+            "a lock or a connection; pass workers=1"
+        ) from error
 
 
 def _shared(desk: Desk, waiting: deque[int], others: int, size: int) -> Iterator[Sale]:
@@ -79,4 +87,5 @@ def _pool(size: int) -> Any:
 
 
 def _sell(desk: Desk, entries: Sequence[int]) -> list[Sale]:
-    return [desk.sell(entry) for entry in entries]
+    with _LISTENING:  # a Dask worker may have several threads
+        return [desk.sell(entry) for entry in entries]

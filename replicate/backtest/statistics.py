@@ -9,6 +9,7 @@ from replicate.paths import windows
 
 _DRAWS, _BATCH = 2_000, 100
 _LEAST_BLOCKS = 5
+_ROUNDING = 1e-12  # of the spot: less risk than this is nothing to compare with
 
 
 def expected_shortfall(pnl: Array, level: float) -> float:
@@ -21,7 +22,8 @@ def expected_shortfall(pnl: Array, level: float) -> float:
 def deviation_ratio(pnl: Array, reference: Array) -> float:
     """The standard deviation of `pnl` over that of `reference`, where both are known."""
     ours, theirs = _paired(pnl, reference)
-    return float(ours.std() / theirs.std()) if len(ours) > 1 and theirs.std() > 0 else math.nan
+    risky = len(ours) > 1 and theirs.std() > _ROUNDING
+    return float(ours.std() / theirs.std()) if risky else math.nan
 
 
 def ratio_interval(
@@ -35,7 +37,7 @@ def ratio_interval(
     ours, theirs = _paired(pnl, reference)
     count = len(ours)
     block = overlap * max(math.ceil((count / overlap) ** (1 / 3)), 2)
-    if count < _LEAST_BLOCKS * block:
+    if count < _LEAST_BLOCKS * block or theirs.std() <= _ROUNDING:
         return math.nan, math.nan
     ratios = []
     for each in np.random.SeedSequence(seed).generate_state(_DRAWS // _BATCH):

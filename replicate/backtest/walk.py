@@ -174,8 +174,8 @@ def _entries(line: Timeline, steps: int, every: int, start: object, end: object)
 
 def _span(name: str, value: object) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last day of a year ("2008"), a month ("2008-10") or a day."""
-    if isinstance(value, str) and re.fullmatch(r"(1[7-9]|2[01])\d\d(-(0[1-9]|1[0-2]))?", value):
-        period = pd.Period(value)
+    if re.fullmatch(r"(1[7-9]|2[01])\d\d(-(0[1-9]|1[0-2]))?", str(value)):
+        period = pd.Period(str(value))
         return period.start_time, period.end_time.normalize()
     day = parse_day(name, value)
     return day, day

@@ -1,10 +1,16 @@
 import math
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import replicate as rp
+from replicate.backtest import sharing
 from replicate.backtest.timeline import forecast
 
 
@@ -31,6 +37,8 @@ from replicate.backtest.timeline import forecast
         ({"policies": [lambda day: 0, lambda day: 1]}, "two policies"),
         ({"policies": {"black_scholes": "no_hedge"}}, "two policies"),
         ({"policies": {1: "no_hedge"}}, "use text"),
+        ({"policies": [partial]}, "a class that needs no arguments"),
+        ({"policies": [partial(print, threading.Lock())]}, "cannot be made anew"),
         ({"workers": 0}, "workers=0"),
     ],
 )
@@ -44,6 +52,8 @@ def test_bad_histories_settings_and_sizes_are_refused(lognormal):
         rp.backtest(lognormal(300).to_numpy())
     with pytest.raises(rp.InputError, match="setting='level'"):
         rp.Replication(level=20)
+    with pytest.raises(rp.InputError, match="True or False"):
+        rp.Replication(adapt="no")
     with pytest.raises(rp.InputError, match="past the limit"):
         rp.backtest(lognormal(20_000), steps=252, every=1)
 
@@ -155,3 +165,33 @@ def test_a_close_with_no_date_is_refused(lognormal):
     closes = lognormal(300)
     with pytest.raises(rp.InputError, match="no date;"):
         rp.backtest(closes.set_axis(closes.index.where(closes.index != "2002-01-02")))
+
+
+def test_a_year_may_be_a_number(lognormal):
+    entries = rp.backtest(lognormal(600), start=2002, end=2002, policies=[]).pnl.index
+    assert (entries[0], len(entries)) == (pd.Timestamp("2002-01-01"), 12)
+
+
+@pytest.mark.parametrize("terms", [{}, {"kind": "put", "moneyness": 0.95, "start": 2000}])
+def test_the_papers_few_paths_raise_no_warning(terms):
+    history = rp.sample_history()[:"2000-06"]
+    assert rp.backtest(history, policies="replication_rsu", **terms).warnings.empty
+
+
+def test_a_policy_that_cannot_be_sent_is_named(lognormal):
+    lock = threading.Lock()
+    with pytest.raises(rp.InputError, match="workers=1"):
+        rp.backtest(lognormal(400), every=1, policies=lambda day: lock.locked(), workers=2)
+
+
+def test_a_workers_threads_keep_their_warnings_apart(lognormal):
+    def chatty(day):
+        time.sleep(0.002)
+        warnings.warn(str(day.option.strike), rp.DataWarning, stacklevel=1)
+        return 0.0
+
+    with pytest.warns(rp.DataWarning, match="chatty warned"):
+        desk = rp.backtest(lognormal(280), policies=chatty)._desk
+    with ThreadPoolExecutor(2) as pool:
+        for (sale,) in pool.map(partial(sharing._sell, desk), [[250], [251]]):
+            assert [each.reason for each in sale.warnings] == [str(sale.option.strike)]

@@ -86,9 +86,20 @@ def test_the_json_keeps_its_format(dated, tmp_path):
 
 def test_changing_a_table_changes_no_result(test):
     before = test.to_json()
-    pnl = test.pnl
-    pnl.iloc[:] = 0.0
+    pnl, ledger = test.pnl, test.ledger
+    pnl.iloc[:] = ledger["cash"] = 0.0
     assert test.to_json() == before
+    assert test.ledger["cash"].any()
+
+
+def test_rounding_errors_give_no_ratio(lognormal):
+    test = rp.backtest(lognormal(600), "put", 0.5, implied_vol=0.2, policies="no_hedge")
+    assert test.summary()[["ratio", "ratio_low", "ratio_high"]].isna().all(axis=None)
+
+
+def test_no_other_option_is_plotted_for_a_date_before_the_first(test):
+    with pytest.raises(rp.InputError, match="before the first sale, on 2001-12-19"):
+        test.plot_option("2001-12-18")
 
 
 def run(*arguments):
