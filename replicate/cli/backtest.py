@@ -1,5 +1,8 @@
 """`replicate backtest`"""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,7 +73,8 @@ def backtest(
     dialect: dict[str, Any] = {"day_first": day_first, "decimal": decimal}
     closes = inputs.history_from(history, column=column, symbol=symbol, offline=offline, **dialect)
     vols = _implied(implied_vol, vol_scale, offline=offline, **dialect)
-    rates = float(rate) if _is_number(rate) else read_rates(rate, percent=percent, **dialect)
+    with _series_errors("rate", rate):
+        rates = float(rate) if _is_number(rate) else read_rates(rate, percent=percent, **dialect)
     test = run(
         closes, kind, moneyness, steps, every, start, vols, rates, cost,  # type: ignore[arg-type]
         end=end, dividend_yield=dividend_yield, policies=policy or None, workers=workers,
@@ -97,25 +101,45 @@ def _is_number(text: str) -> bool:
     return True
 
 
+@contextmanager
+def _series_errors(name: str, source: str) -> Iterator[None]:
+    """The readers' advice would send the user to --column and --symbol, which are the history's."""
+    from pdesolvers.errors import InputError
+
+    if source.endswith("%") and _is_number(source[:-1]):
+        raise InputError(f"write {name}={source} as a decimal, {float(source[:-1]) / 100:g}")
+    try:
+        yield
+    except InputError as error:
+        advice = re.sub(r"pass (column|symbol)=( to name)?", "keep only", str(error))
+        raise InputError(advice) from None
+
+
 def _implied(source: str | None, scale: float, **reading: Any) -> Any:
     import warnings
 
     from pdesolvers import checks
     from pdesolvers.errors import DataWarning, InputError
     from replicate.market import load_history, sample_vix
+    from replicate.market.hazards import hazards
 
     scale = checks.positive("vol_scale", scale)
     if source is None and scale != 1:
         raise InputError(f"vol_scale={scale:g} has nothing to scale; pass implied_vol= too")
     if source is None or _is_number(source):
         return source and scale * float(source)
-    with warnings.catch_warnings():  # a volatility may double in a day, and has no splits
-        warnings.simplefilter("ignore", DataWarning)
-        bundled = source == "sample" and not Path(source).exists()
-        vols = scale * (sample_vix() if bundled else load_history(source, **reading))
+    bundled = source == "sample" and not Path(source).exists()
+    unheard = warnings.catch_warnings(action="ignore", category=DataWarning)
+    with unheard, _series_errors("implied_vol", source):
+        vols = sample_vix() if bundled else load_history(source, **reading)
+    harmless = hazards(vols)  # a volatility may double in a day, and a gap fails its options
+    for remark in () if bundled else vols.attrs["warnings"]:
+        if remark not in harmless:
+            tell(f"warning: {source}: {remark}")
+    vols = scale * vols
     if vols.median() >= checks.MAX_VOL:
         raise InputError(
-            f"implied_vol={source} is typically {vols.median():.3g}, so it is in points and not "
+            f"{source} is typically {vols.median():.3g}, so it is in points and not "
             f"decimals; pass vol_scale={scale / 100:g}"
         )
     return vols
@@ -153,8 +177,9 @@ def _print(test: "Backtest") -> None:
             for name in summary.index
         ),
     )
-    for (entry, reason), rows in test.failures.groupby(["entry", "reason"], sort=False):
-        print(f"Failed on {entry:%Y-%m-%d}: {', '.join(rows['policy'])}: {reason}")
+    for verb, remarks in (("Failed", test.failures), ("Warned", test.warnings)):
+        for (entry, reason), rows in remarks.groupby(["entry", "reason"], sort=False):
+            print(f"{verb} on {entry:%Y-%m-%d}: {', '.join(rows['policy'])}: {reason}")
 
 
 def _cell(value: float, digits: int) -> str:

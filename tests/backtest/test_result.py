@@ -140,6 +140,8 @@ def test_the_command_prints_its_caveat_and_its_failures():
         (["--implied-vol", "0"], "above zero"),
         (["--vol-scale", "0.01"], "nothing to scale"),
         (["--rate", "missing.csv"], "missing.csv"),
+        (["--rate", "2%"], "--rate 2% as a decimal, 0.02"),
+        (["--implied-vol", "15%"], "as a decimal, 0.15"),
         (["--policy", "best"], "--policy 'best'"),
         (["--plot", "figure.gif"], ".png"),
         (["--csv", "missing/pnl.csv"], "missing"),
@@ -149,3 +151,20 @@ def test_the_command_refuses_bad_input(arguments, message):
     result = run("sample", "--start", "2018-11", *arguments)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+@pytest.mark.filterwarnings("default::pdesolvers.errors.DataWarning")
+def test_the_command_lists_where_replication_held_the_delta():
+    result = run("sample", "--start", "1999-03", "--end", "1999-04", "--policy", "replication")
+    assert "Warned on 1999-03-01: replication: held the Black-Scholes delta" in result.stdout
+
+
+def test_the_command_tells_of_faults_in_the_volatilities_but_not_of_jumps(tmp_path):
+    path, vix = tmp_path / "vix.csv", rp.sample_vix()["2018":]
+    options = ("sample", "--start", "2018-11", "--policy", "no_hedge", "--implied-vol", path)
+    vix.to_csv(path)
+    assert run(*options, "--vol-scale", 0.01).stderr == ""
+    vix.mask(vix.index == "2018-11-15").to_csv(path)
+    assert "skipped 1 of" in run(*options, "--vol-scale", 0.01).stderr
+    pd.DataFrame({"near": vix, "far": vix}).to_csv(path)
+    assert "keep only one of" in run(*options).stderr
