@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from pdesolvers.errors import DataWarning
+from pdesolvers.errors import DataWarning, DownloadError
 from replicate import market
 from replicate.market.exchanges import EXCHANGES
 from replicate.report.job import Settings, Underlying, locate
@@ -47,6 +47,17 @@ def load(underlying: Underlying, settings: Settings, folder: Path, offline: bool
     known = history[: quote_date(chain)]
     # A history that starts too late is kept whole, for the smile to say when it starts.
     return Inputs(chain, known if len(known) > 1 else history, settings)
+
+
+def check_not_thinner(chain: market.Chain, stored: pd.DataFrame, date: str) -> None:
+    """Overnight Yahoo clears most quotes, and still dates the rest by the last close."""
+    kept = stored[stored["expiry"].isin(chain.quotes["expiry"])]
+    now, before = (int((quotes["bid"] > 0).sum()) for quotes in (chain.quotes, kept))
+    if 2 * now < before:
+        raise DownloadError(
+            f"{chain.source} now has {now:,} bids for {date} where it had {before:,}, as happens "
+            "before the open; that date's report is left as it was"
+        )
 
 
 def session(chain: market.Chain) -> pd.Timestamp:

@@ -152,6 +152,8 @@ class _Runner:
                 pages.publish(self.store, run)
             self._settle(run, "unchanged")
             return None
+        if run and downloads:
+            inputs.check_not_thinner(given.chain, run.table("quotes"), run.date)
         return record | {"notes": notes}, given
 
     def _keep(self, record: dict[str, Any], given: Inputs, results: Results) -> None:

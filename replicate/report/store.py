@@ -31,6 +31,7 @@ _RUN = re.compile(r"(\d{4}-\d\d-\d\d)_(\d+)")
 _DRAFT = re.compile(r"\.[\da-f]{16}\.tmp")
 _PLAIN = re.compile(r"\^?[A-Z\d]+([.-][A-Z\d]+)*", re.ASCII)
 _RESERVED = re.compile(r"STORE|INDEX\.HTML|REPORT\.LOG|(CON|PRN|AUX|NUL|COM\d|LPT\d)(\..*)?")
+_REPLACED = "replaced"
 _HEADLINE = ("days", "atm_vol", "risk_reversal", "butterfly")
 
 log = logging.getLogger("replicate.report")
@@ -82,7 +83,7 @@ class Store:
             except (OSError, ValueError, LookupError, TypeError) as error:
                 self.damaged.append(f"{folder.relative_to(output)} is damaged ({error!r})")
         for run in filter(None, superseded):
-            _discard(run.folder)
+            self._retire(run)
         self._sweep()
 
     def add(self, record: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Run:
@@ -100,12 +101,13 @@ class Store:
             write_atomically(draft / "run.json", to_json({"version": VERSION} | record, indent=1))
             (draft / "unpublished").touch()
             home.mkdir(exist_ok=True)
-            taken = [order[1] for each in home.glob(f"{date}_*") if (order := _order(each))]
+            earlier = [*home.glob(f"{date}_*"), *home.glob(f"{_REPLACED}/{date}_*")]
+            taken = [order[1] for each in earlier if (order := _order(each))]
             folder = draft.rename(home / f"{date}_{max(taken, default=0) + 1}")
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         if superseded := self._admit(folder):
-            _discard(superseded.folder)
+            self._retire(superseded)
         return self.runs[symbol][date]
 
     def series(self, symbol: str) -> list[Run]:
@@ -130,6 +132,20 @@ class Store:
         dated = self.runs.setdefault(symbol, {})
         displaced, dated[date] = dated.get(date), run
         return displaced
+
+    def _retire(self, run: Run) -> None:
+        """Remove a displaced run, unless it holds other quotes: those cannot be had again."""
+        successor = self.runs[run.symbol][run.date]
+        try:
+            repeated = run.table("quotes").equals(successor.table("quotes"))
+        except PricingError:
+            repeated = False
+        shelf = run.folder.with_name(_REPLACED)
+        if repeated or (shelf / run.folder.name).exists():
+            _discard(run.folder)
+        else:
+            shelf.mkdir(exist_ok=True)
+            run.folder.rename(shelf / run.folder.name)
 
     def _sweep(self) -> None:
         """Remove the drafts that a killed run left."""

@@ -89,3 +89,15 @@ def test_closed_days_are_skipped(desk, yahoo, set_clock, time):
     set_clock(time)
     assert desk.run().loc["^XSP", ["status", "problems"]].tolist() == ["closed", []]
     assert not yahoo.asked
+
+
+def test_the_next_mornings_remnants_do_not_replace_the_evenings_report(desk, yahoo, set_clock):
+    desk.run()
+    before = desk.files()
+    (block,) = yahoo.results["optionChain"]["options"]
+    for contract in block["calls"] + block["puts"]:
+        if abs(contract["strike"] - 100) > 1:
+            contract["bid"] = contract["ask"] = 0
+    set_clock("2018-06-18 08:00")
+    assert "now has 6 bids for 2018-06-15 where it had 46" in desk.run()["problems"]["^XSP"][0]
+    assert desk.files() == before

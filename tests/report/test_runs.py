@@ -24,9 +24,24 @@ def test_a_rerun_changes_nothing_and_new_quotes_replace_the_days(desk, quotes):
     assert desk.files() == before
 
     assert desk.list(quotes=quotes(vol=0.3)).run()["status"]["ACME"] == "new"
-    assert len(desk.files()) == len(before)
+    assert len([name for name in desk.files() if "/replaced/" not in name]) == len(before)
     headline = json.loads(desk.read("ACME/2018-06-15.json"))["headline"]
     assert headline["atm_vol"] == pytest.approx(0.3)
+
+
+def test_replaced_quotes_are_kept_and_can_be_restored(desk, quotes):
+    desk.list().run()
+    desk.list(title="Same quotes").run()
+    desk.list(quotes=quotes(vol=0.3)).run()
+    home = desk.output / "store/ACME"
+    assert [path.name for path in home.glob("replaced/*")] == ["2018-06-15_2"]
+    assert len(list(desk.output.glob("store/*/*/expiries.parquet"))) == 1
+
+    (home / "replaced/2018-06-15_2").rename(home / "2018-06-15_4")
+    desk.run(rebuild=True)
+    headline = json.loads(desk.read("ACME/2018-06-15.json"))["headline"]
+    assert headline["atm_vol"] == pytest.approx(0.2)
+    assert [path.name for path in home.glob("replaced/*")] == ["2018-06-15_3"]
 
 
 def test_pages_are_rebuilt_from_the_store_alone(desk, quotes):
