@@ -36,7 +36,9 @@ def analyse(inputs: Inputs, threads: int = 1) -> Results:
     days = chosen_expiries(inputs.chain, settings.expiries, settings.root)
     with noting(notes), threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
         attempts = dict(zip(days, pool.map(partial(_attempt, inputs), days), strict=True))
-    smiles = [each for each in attempts.values() if isinstance(each, Smile)]
+    # A Friday and the Saturday after it may name one expiry.
+    found = {each.market.expiry: each for each in attempts.values() if isinstance(each, Smile)}
+    smiles = list(found.values())
     failures = {day: each for day, each in attempts.items() if isinstance(each, str)}
     if not smiles:
         raise InputError(next(iter(failures.values())))

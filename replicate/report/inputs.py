@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from pdesolvers.errors import DataWarning, DownloadError
+from pdesolvers.errors import DataWarning, DownloadError, InputError
 from replicate import market
-from replicate.market.exchanges import EXCHANGES
+from replicate.market.exchanges import EXCHANGES, INDIA
 from replicate.report.job import Settings, Underlying, locate
 from replicate.smile.expiries import quote_clock, quote_date
 
-_OPENING = pd.Timedelta(hours=9, minutes=15)  # the earlier of Bombay's and New York's
+_OTHER_SPOT = 0.005  # a relative difference beyond rounding, or a few minutes' lag
 _LISTENING = threading.Lock()  # warning filters belong to the whole process
 
 
@@ -43,6 +43,9 @@ def noting(notes: list[str]) -> Iterator[None]:
 
 def load(underlying: Underlying, settings: Settings, folder: Path, offline: bool) -> Inputs:
     chain = _chain(underlying, folder, offline)
+    for conflict in _conflicts(underlying, chain, folder):
+        advice = "if the file has been refreshed, remove that key"
+        warnings.warn(f"{chain.source}: {conflict}; {advice}", DataWarning, stacklevel=2)
     history = _history(underlying, folder, offline)
     known = history[: quote_date(chain)]
     # A history that starts too late is kept whole, for the smile to say when it starts.
@@ -64,7 +67,8 @@ def session(chain: market.Chain) -> pd.Timestamp:
     """The trading day whose prices these are: Friday, for a file saved at the weekend."""
     clock = quote_clock(chain)
     day = clock.normalize()
-    opened = is_open(chain.exchange, day) and clock >= day + _OPENING
+    opening = pd.Timedelta(hours=9, minutes=15 if chain.exchange == INDIA else 30)
+    opened = is_open(chain.exchange, day) and clock >= day + opening
     return day if opened else quote_date(chain)
 
 
@@ -101,6 +105,22 @@ def _chain(underlying: Underlying, folder: Path, offline: bool) -> market.Chain:
         times |= {"quote_time": underlying.quote_time} if underlying.quote_time else {}
         chain = replace(chain, exchange=underlying.exchange, **times)
     return replace(chain, source=" and ".join(names))
+
+
+def _conflicts(underlying: Underlying, chain: market.Chain, folder: Path) -> Iterator[str]:
+    """Where the job overrides what the file says, as when new quotes land under an old date."""
+    if underlying.quote_time is None and underlying.spot is None:
+        return
+    try:
+        own = _chain(underlying.model_copy(update={"quote_time": None, "spot": None}), folder, True)
+    except InputError:  # it holds several times, and the job picks one
+        return
+    if own.quote_time or own.latest_trade:
+        stated, used = session(own), session(chain)
+        if stated > used or (own.quote_time and stated < used):  # a last trade may be old
+            yield f"it is of {stated:%Y-%m-%d}, but the job's quote_time makes it {used:%Y-%m-%d}"
+    if own.spot and chain.spot and abs(chain.spot / own.spot - 1) > _OTHER_SPOT:
+        yield f"its spot is {own.spot:g}, but the job's spot is {chain.spot:g}"
 
 
 def _history(underlying: Underlying, folder: Path, offline: bool) -> pd.Series:

@@ -99,3 +99,9 @@ def test_an_edge_within_its_error_is_not_stressed(reports):
     found = extremes(pd.read_csv(reports / "SPX/2004-12-01.csv"))
     assert not found["significant"].all()
     assert page.count("<td><strong>") == found["significant"].sum()
+
+
+@pytest.mark.parametrize("width", [1366, 375])
+def test_the_index_shows_a_tenor_that_is_not_thirty_days(reports, open_page, width):
+    row = open_page(reports / "index.html", width).locator("#latest tbody tr").first
+    assert "49" in row.inner_text().split()

@@ -112,6 +112,35 @@ def test_warnings_reach_the_page_and_the_log(desk):
         assert "history ends on 2018-04-30" in desk.read(name)
 
 
+@pytest.mark.parametrize(
+    ("stated", "warning"),
+    [
+        ({"quote_time": "2018-06-18 15:00"}, "it is of 2018-06-18, but the job's quote_time makes"),
+        ({"lastTradeDate": "2018-06-18 19:00Z"}, "it is of 2018-06-18"),
+        ({"spot": 103.0}, "its spot is 103, but the job's spot is 100"),
+        ({"quote_time": "2018-06-16 12:00", "spot": 100.01}, None),
+        ({"lastTradeDate": "2018-06-14 19:00Z"}, None),
+    ],
+)
+def test_a_job_that_contradicts_its_file_is_warned_of(desk, quotes, stated, warning):
+    desk.list(quotes=quotes().assign(**stated), spot=100).run()
+    notes = json.loads(desk.read("ACME/2018-06-15.json"))["notes"]
+    assert [warning in note for note in notes] == [True] * bool(warning)
+
+
+def test_a_page_says_when_its_days_count_from_a_weekend(desk):
+    assert "on a later day" not in Path(desk.list().run()["page"]["ACME"]).read_text("utf-8")
+    desk.list(quote_time="2018-06-16 16:00").run()
+    assert "on a later day" in desk.read("ACME/2018-06-15.html")
+    headline = json.loads(desk.read("ACME/2018-06-15.json"))["headline"]
+    assert headline["atm_vol"] == pytest.approx(0.2 * (7 / 6) ** 0.5)
+
+
+def test_an_expiry_named_by_its_friday_and_its_saturday_is_reported_once(desk, quotes):
+    desk.list(quotes=quotes(days=[8]), expiries=[7, "2018-06-22"]).run()
+    assert len(json.loads(desk.read("ACME/2018-06-15.json"))["expiries"]) == 1
+
+
 def test_quotes_turn_stale_at_the_next_close(desk, set_clock):
     desk.list()
     for time, stale in {"2018-06-18 15:59": False, "2018-06-18 16:00": True}.items():
@@ -127,6 +156,7 @@ def test_quotes_turn_stale_at_the_next_close(desk, set_clock):
         ("2018-07-03 10:00", "2018-07-03"),
         ("2018-07-04 12:00", "2018-07-03"),
         ("2018-07-05 07:00", "2018-07-03"),
+        ("2018-07-05 09:20", "2018-07-03"),
         ("2018-07-06 01:00Z", "2018-07-05"),
     ],
 )
