@@ -25,13 +25,14 @@ from pdesolvers import checks
 from pdesolvers.errors import InputError
 from replicate.market.decoding import read_bytes
 from replicate.market.downloads import TICKER
-from replicate.market.exchanges import US, exchange_of
+from replicate.market.exchanges import INDIA, US, exchange_of
 from replicate.market.moments import parse_day, parse_moment
 from replicate.market.tables import shorten
 
 VERSION = 1
 YAHOO = "yahoo:"
 _MAX_BYTES = 2**20
+_INDIAN_TICKER = re.compile(r"NSEI|NSEBANK|BSESN|.+\.(NS|BO)")  # as Yahoo spells them
 
 
 def _checked(check: Callable[[str, Any], Any]) -> BeforeValidator:
@@ -105,7 +106,9 @@ class Underlying(Settings):
 
     @property
     def calendar(self) -> str:
-        return self.exchange or exchange_of(self.symbol.upper().lstrip("^")) or US
+        symbol = self.symbol.upper().lstrip("^")
+        usual = INDIA if _INDIAN_TICKER.fullmatch(symbol) else exchange_of(symbol)
+        return self.exchange or usual or US
 
     def _ticker(self, source: str | None) -> str | None:
         if source is None:

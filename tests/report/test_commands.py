@@ -54,6 +54,11 @@ def test_schedule_keeps_the_exchanges_clock(desk):
     assert replicate("schedule", desk.job, "--at", "4:30pm").exit_code == 2
 
 
+@pytest.mark.parametrize("symbol", ["^NSEI", "^BSESN", "RELIANCE.NS"])
+def test_yahoos_indian_tickers_keep_bombays_clock(desk, symbol):
+    assert "TZ=Asia/Kolkata" in replicate("schedule", desk.list(symbol).job).stdout
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs GNU date")
 @pytest.mark.parametrize(
     ("utc", "runs"),
