@@ -57,8 +57,6 @@ def timeline(
         raise InputError(
             "history has no dates; pass pd.Series(closes, index=pd.bdate_range(start, periods=n))"
         )
-    if checked.index.hasnans:
-        raise InputError("history has a close with no date; date it, or drop it")
     dates, closes = checked.index, checked.to_numpy(copy=True)
     vols = forecasts = forecast(closes, steps)
     if implied_vol is not None:

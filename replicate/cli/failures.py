@@ -48,6 +48,8 @@ def in_flags(message: str, flags: Collection[str]) -> str:
     '--rate 2.3 is odd; pass --day-first or quote_time='
     >>> in_flags("option=American(kind='put') is odd", ["kind"])
     "option=American(kind='put') is odd"
+    >>> in_flags("chain=/a.csv and chain=../b.csv differ; check chain=.", ["chain"])
+    '--chain /a.csv and --chain ../b.csv differ; check --chain.'
     """
 
     def spell(match: re.Match[str]) -> str:
@@ -60,4 +62,5 @@ def in_flags(message: str, flags: Collection[str]) -> str:
         return f"--{flag} " if follows else f"--{flag}"
 
     # The first alternative passes over a repr such as European(strike=1).
-    return re.sub(r"[A-Z]\w+\([^)]*\)|\b([a-z_]+)=(True|False)?(?=([-\w'])?)", spell, message)
+    keyword = r"\b([a-z_]+)=(True|False)?(?=([^\s.,;:)]|\.\S)?)"
+    return re.sub(rf"[A-Z]\w+\([^)]*\)|{keyword}", spell, message)

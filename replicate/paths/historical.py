@@ -102,6 +102,8 @@ def checked_closes(history: pd.Series | ArrayLike) -> pd.Series:
         except ValueError:
             raise InputError("history's dates are text; pass it through read_history()") from None
     if isinstance(closes.index, pd.DatetimeIndex):
+        if closes.index.hasnans:
+            raise InputError("history has a close with no date; date it, or drop it")
         closes = closes.tz_localize(None).sort_index()
         for date in closes.index[closes.index.duplicated()][:1]:
             raise InputError(f"history has two closes for {date}; keep one")

@@ -140,3 +140,10 @@ def test_a_quote_that_no_paths_can_match_is_refused():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(rp.InputError, match=message):
         rp.historical_paths(**({"history": HISTORY, "expiry": T} | arguments))
+
+
+def test_a_close_without_a_date_is_not_taken_for_the_latest():
+    history = rp.sample_history()
+    history.index = history.index.where(history.index != history.index[5])
+    with pytest.raises(rp.InputError, match="no date"):
+        rp.historical_paths(history, 0.1)
