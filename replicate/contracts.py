@@ -69,10 +69,13 @@ class Payoff:
     def payoff(self, spot: ArrayLike) -> Array:
         spots = np.array(spot, dtype=float)
         try:
-            paid = np.broadcast_to(np.asarray(self.function(spots.copy()), float), spots.shape)
-        except (TypeError, ValueError) as error:
+            given = np.asarray(self.function(spots.copy()))
+            if np.iscomplexobj(given):
+                raise TypeError("it gave complex numbers")
+            paid = np.broadcast_to(given.astype(float), spots.shape)
+        except (AttributeError, IndexError, TypeError, ValueError) as error:
             raise InputError(
-                f"the payoff function failed on an array of prices ({error}); write it with "
+                f"the payoff function failed on an array of final prices ({error}); write it with "
                 "np.maximum and np.where, or wrap it in np.vectorize(..., otypes=[float])"
             ) from error
         for price in spots[~np.isfinite(paid)][:1]:

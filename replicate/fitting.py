@@ -1,6 +1,6 @@
 """`fit`: from an option and paths to a strategy."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -67,6 +67,7 @@ def fit(
         dates: The calendar date of each column of `paths`, for `Strategy.time`.
         cost: The share of the value of stock traded that each trade costs: 0.001 is 0.1%. The
             hedge then trades only at the edges of a band; pass `holding` to `Strategy.delta`.
+            Nothing is charged for closing the position at expiry.
         risk_aversion: For the band, the bid and the ask, per unit of spot: a loss L weighs
             exp(risk_aversion * L / spot). With a `cost` it is by default 25 for one option.
         objective: "financing" (squared cash flows), "terminal" (the squared error at expiry) or
@@ -96,12 +97,16 @@ def fit(
         sample.units, cost, risk_aversion, objective, instruments, position_limit
     )
     request.check_against(main, method, constrained=constraints is not None)
-    dropped = [without] if isinstance(without, str) else without or ()
+    if others and constraints is not None:
+        raise InputError(
+            "a knock-in is the difference of two hedges, which constraints= would limit one by "
+            "one and not together; leave it out"
+        )
+    dropped = _names(without)
     problem = build(sample, main, levels, dropped)
     problems = [*(conditional_on(problem.grid, sample, each, dropped) for each in others), problem]
-    found = replicate_claims(
-        problems, backend, held_out=method == "conditional" if held_out is None else held_out
-    )
+    held_out = method == "conditional" if held_out is None else checks.flag("held_out", held_out)
+    found = replicate_claims(problems, backend, held_out)
     found, overlay = refined(found, problem, request)
     return Strategy(
         option=contract,
@@ -114,6 +119,13 @@ def fit(
         _held_out=found.estimate,
         _overlay=overlay,
     )
+
+
+def _names(given: Any) -> list[Any]:
+    """One name, several, or None, as a list."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def _sample(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.contracts import Barrier
 from pdesolvers.engine import Boundary
 from pdesolvers.errors import InputError
@@ -148,17 +148,20 @@ class Strategy:
         t: ArrayLike,
         spot: ArrayLike,
         *,
-        touched: bool = False,
+        touched: ArrayLike = False,
         holding: ArrayLike | None = None,
         bought: bool = False,
     ) -> Any:
         """Shares to hold at time `t` with the underlying at `spot`; the two broadcast.
 
-        `touched` says that a barrier was reached on an earlier date. With a `cost`, the answer is
-        the point of the no-trade band that is nearest the shares in `holding`, or else its middle.
-        `bought` asks for the hedge of the option's buyer, which has the opposite sign.
+        `touched`, which broadcasts too, says that a barrier was reached on an earlier date; a
+        `spot` at or beyond it counts as a touch now. With a `cost`, the answer is the point of the
+        no-trade band that is nearest the shares in `holding`, or else its middle. `bought` asks
+        for the hedge of the option's buyer, which has the opposite sign.
         """
-        t, (_, stock) = self._read(t, spot, touched)
+        if _flags("bought", bought).ndim:
+            raise InputError("bought must be one True or False; ask for each side in turn")
+        t, spot, (_, stock) = self._read(t, spot, touched)
         band = np.array([stock, stock])
         if self._overlay:
             band += self._overlay.band(
@@ -167,9 +170,9 @@ class Strategy:
         band *= (-1 if bought else 1) * self._units.shares(t)
         return plain(nearest_in(band, holding) + 0.0)
 
-    def value(self, t: ArrayLike, spot: ArrayLike, *, touched: bool = False) -> Any:
+    def value(self, t: ArrayLike, spot: ArrayLike, *, touched: ArrayLike = False) -> Any:
         """The option's value at time `t` with the underlying at `spot`; the two broadcast."""
-        t, (value, _) = self._read(t, spot, touched)
+        t, _, (value, _) = self._read(t, spot, touched)
         return plain(value * self._units.money(t))
 
     def time(self, date: object) -> float:
@@ -268,22 +271,28 @@ class Strategy:
         steps = times / self.option.expiry * (len(self._holdings) - 1)
         return times, np.asarray(steps), np.asarray(spots / self._units.price(times))
 
-    def _read(self, t: ArrayLike, spot: ArrayLike, touched: bool) -> tuple[Array, Array]:
-        if touched and not isinstance(self.option, Barrier):
-            raise InputError(
-                f"touched=True, but a {title(self.option)} has no barrier; leave it out"
-            )
-        times, steps, forwards = self._point(t, spot)
+    def _read(
+        self, t: ArrayLike, spot: ArrayLike, touched: ArrayLike
+    ) -> tuple[Array, Array, Array]:
+        """The times and spots, broadcast, and (value, position) there."""
+        gone = _flags("touched", touched)
+        if gone.any() and not isinstance(self.option, Barrier):
+            raise InputError(f"touched=True, but the {title(self.option)} has no barrier; drop it")
+        point = checked_point(t, spot, self.option.expiry)
+        try:
+            times, spots, gone = np.broadcast_arrays(*point, gone)
+        except ValueError as error:
+            raise InputError(f"touched must broadcast with t and spot: {error}") from None
+        _, steps, forwards = self._point(times, spots)
         found = net(
             [
-                hedge.look_up(steps, forwards)
-                * (not (touched and isinstance(hedge.claim, KnockOut)))
+                hedge.look_up(steps, forwards) * ~(gone & isinstance(hedge.claim, KnockOut))
                 for hedge in self._hedges
             ]
         )
         if isinstance(self.option, Barrier):
             found[0] = np.maximum(found[0], 0.0)  # a knock-in is a difference of two estimates
-        return times, found + 0.0
+        return times, spots, found + 0.0
 
     def _netted(self, amounts: Callable[[Hedge, Array], Array]) -> Callable[[Array], Array]:
         return lambda forwards: net([amounts(hedge, forwards) for hedge in self._hedges])
@@ -297,6 +306,13 @@ class Strategy:
             )
         chunks = forward_chunks(prices, self._units, self.times)
         return np.concatenate([amounts(chunk) for _, chunk in chunks]) * self._money
+
+
+def _flags(name: str, given: ArrayLike) -> BoolArray:
+    flags = np.asarray(given)
+    if flags.dtype.kind not in "biu":
+        raise InputError(f"{name}={given!r:.60} must be True or False")
+    return flags.astype(bool)
 
 
 def load(path: str | PathLike[str]) -> Strategy:

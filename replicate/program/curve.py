@@ -28,10 +28,20 @@ class Curve:
         cls, function: Callable[[Array], Array], bends: ArrayLike, jumps: ArrayLike
     ) -> "Curve":
         """For a function that is straight except at `bends` and `jumps`."""
-        sides = np.outer(np.asarray(jumps), [1 - _JUMP / 4, 1 + _JUMP / 4]).ravel()
-        inner = np.union1d(np.setdiff1d(bends, jumps), sides)
+        inner = np.union1d(bends, jumps)
         knots = np.r_[0.0, inner, 2 * inner.max(initial=0.5)]
-        return cls(knots, function(knots))
+        return cls._stepping(function, knots, np.unique(jumps))
+
+    @classmethod
+    def _stepping(cls, function: Callable[[Array], Array], knots: Array, jumps: Array) -> "Curve":
+        """Each jump has a ledge, so that a price which lands on it is paid what it is owed."""
+        places = np.outer(jumps, 1 + _JUMP * np.array([-0.5, -0.1, 0.1, 0.5]))
+        asked = np.column_stack([places[:, 0], jumps, jumps, places[:, -1]])
+        clear = knots[
+            jumps.searchsorted(knots * (1 - _JUMP)) == jumps.searchsorted(knots * (1 + _JUMP))
+        ]
+        merged, first = np.unique(np.append(clear, places), return_index=True)
+        return cls(merged, function(np.append(clear, asked)[first]))
 
     @classmethod
     def tracing(cls, function: Callable[[Array], Array], low: float, high: float) -> "Curve":
@@ -49,7 +59,7 @@ class Curve:
                 & (np.diff(knots) > _JUMP / 2 * middles)
             )
             if not len(split):
-                return cls(knots, values)
+                return cls._stepping(function, knots, cls(knots, values)._round_jumps)
             knots = np.insert(knots, split + 1, middles[split])
             values = np.insert(values, split + 1, exact[split])
         raise InputError(
@@ -104,9 +114,8 @@ class Curve:
     @cached_property
     def slopes(self) -> tuple[float, float]:
         """The least and the greatest slope, infinite on the side of any jump."""
-        jumps = np.diff(self.values)[self._jumps]
-        least = -math.inf if (jumps < 0).any() else float(self._slopes.min())
-        return least, math.inf if (jumps > 0).any() else float(self._slopes.max())
+        least = -math.inf if (self._leaps < 0).any() else float(self._slopes.min())
+        return least, math.inf if (self._leaps > 0).any() else float(self._slopes.max())
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -127,7 +136,8 @@ class Curve:
         around = self.knots[1:-1, None] * np.exp(np.array([-0.1, 0.0, 0.1]) * width)
         bends = np.abs(self(around) @ [1.0, -2.0, 1.0])
         found: list[float] = []
-        threshold = max(0.02 * bends.max(initial=0.0), 10 * np.median(bends) * (len(bends) > 999))
+        usual = np.median(bends) if len(bends) > 999 else 0.0  # of a traced, smooth function
+        threshold = max(0.02 * bends.max(initial=0.0), 10 * usual)
         while len(found) < most and bends.max(initial=0.0) > threshold:
             found.append(around[bends.argmax(), 1])
             bends[np.abs(np.log(around[:, 1] / found[-1])) < width] = 0.0
@@ -136,6 +146,19 @@ class Curve:
     @cached_property
     def _jumps(self) -> BoolArray:
         return np.asarray(np.diff(self.knots) < _JUMP * self.knots[1:])
+
+    @cached_property
+    def _leaps(self) -> Array:
+        """Each segment's jump, where that is more than a slope would explain."""
+        rises = np.diff(self.values)
+        return np.asarray(rises * self._jumps * (np.abs(rises) > self._noise * self.knots[1:]))
+
+    @property
+    def _round_jumps(self) -> Array:
+        """The jumps that lie on numbers of few digits, where rounded prices can land."""
+        lows, highs = self.knots[:-1][self._leaps != 0], self.knots[1:][self._leaps != 0]
+        rounded = np.array([float(f"{price:.9g}") for price in lows])
+        return np.unique(rounded[(lows <= rounded) & (rounded <= highs)])
 
     @cached_property
     def _slopes(self) -> Array:

@@ -21,10 +21,11 @@ def traced(option: Contract, sample: Sample) -> Contract:
     if not isinstance(option, Payoff) or isinstance(option.function, Curve):
         return option
     probe = sample.units.forward * np.geomspace(sample.low, sample.high, 9)
-    if not np.allclose(option.payoff(probe)[2:5], option.payoff(probe[2:5]), rtol=1e-9, atol=0):
+    together, apart = option.payoff(probe), np.hstack([*map(option.payoff, probe[:, None])])
+    if np.abs(together - apart).max() > 1e-9 * np.abs(apart).max():
         raise InputError(
             "the payoff at one price depends on the others in the array; use np.maximum and "
-            "np.minimum, not np.max, np.min or a mean"
+            "np.minimum, not np.max, np.min or a mean, and give np.vectorize otypes=[float]"
         )
     margin, forward = math.exp(5 * sample.spread), sample.units.forward
     curve = Curve.tracing(
@@ -37,12 +38,28 @@ def sized(option: Contract, sample: Sample) -> Sample:
     """The sample, with units in which the hedge of `option` is of order one."""
     if not isinstance(option, Digital | Book | Payoff):
         return sample
-    prices = sample.units.forward * np.geomspace(sample.low, sample.high, 200)
-    move = math.expm1(0.5 * sample.spread)
-    changes = option.payoff(prices * (1 + move)) - option.payoff(prices / (1 + move))
-    size = float(np.abs(changes).max() / (2 * move * sample.units.forward))
-    steepest = float(np.abs(changes / prices).max() / (2 * move))
-    return replace(sample, units=replace(sample.units, size=min(size, steepest) or 1.0))
+    curve, forward, margin = _curve(option), sample.units.forward, math.exp(sample.spread / 2)
+    low, high = forward * sample.low / margin, forward * sample.high / margin
+    size = (
+        _hedge_size(curve, low, high, sample)
+        or _hedge_size(curve, low, high * margin**12, sample)
+        or _hedge_size(curve, low / margin**12, high, sample)
+        or abs(float(curve(np.array(forward)))) / forward
+    )
+    return replace(sample, units=replace(sample.units, size=size or 1.0))
+
+
+def _hedge_size(curve: Curve, low: float, high: float, sample: Sample) -> float:
+    """The steepest slope over a rise of one deviation from a price between `low` and `high`."""
+    knots = curve.knots[(curve.knots > low) & (curve.knots < high * math.exp(sample.spread))]
+    prices, rise = np.r_[np.geomspace(low, high, 200), knots], math.expm1(sample.spread)
+    paid = curve(prices)
+    changes = np.abs(curve(prices * (1 + rise)) - paid)
+    if changes.max() <= 1e-10 * np.abs(paid).max():  # flat but for rounding
+        return 0.0
+    # Far below the forward, many shares are little money.
+    floor = sample.units.forward * math.exp(-2.5 * sample.spread)
+    return float((changes / (rise * np.maximum(prices, floor))).max())
 
 
 def claims_of(option: Contract, units: Units, times: Array) -> list[Claim]:

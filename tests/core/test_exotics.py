@@ -126,6 +126,64 @@ def test_american_options_match_finite_differences(kind, strike, rate, dividend_
     assert strategy.exercises(0, 100) == (strike == 170)
 
 
+@pytest.mark.parametrize("scale", [1e-4, 1e6])
+def test_a_narrow_payoff_has_one_price_in_any_currency(scale):
+    def price(unit):
+        legs = [(rp.Digital("call", k * unit, 1), size) for k, size in ((100, 1), (100.5, -1))]
+        return fit(rp.Book(legs), unit * PATHS[:, ::10]).price
+
+    truth = closed_form([(rp.Digital("call", 100, 1), 1), (rp.Digital("call", 100.5, 1), -1)])
+    assert price(scale) == pytest.approx(price(1), rel=1e-3)
+    assert price(scale) == pytest.approx(truth, rel=0.25)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("option", "pays"),
+    [
+        (rp.Book([(call(95.3), 0.1), (put(95.3), -0.1), (call(104), -0.1), (put(104), 0.1)]), 0.87),
+        (rp.Book([(call(100), 0)]), 0.0),
+        (rp.Payoff(lambda spot: 0.1 * spot / spot, 1), 0.1),
+    ],
+)
+def test_a_payoff_that_is_flat_but_for_rounding_is_a_bond(option, pays):
+    strategy = fit(option, FEW)
+    assert (strategy.price, strategy.delta(0.3, 98)) == pytest.approx((pays * math.exp(-0.05), 0))
+
+
+@pytest.mark.parametrize(
+    ("option", "ups"),
+    [
+        (rp.Digital("call", 100, 1), [3, 4]),
+        (rp.Digital("put", 100, 1), [0, 1]),
+        (rp.Payoff(lambda spot: spot >= 100, 1), [2, 3, 4]),
+        (rp.Book([(rp.Digital(kind, 100, 1), 1) for kind in ("call", "put")]), [0, 1, 3, 4]),
+    ],
+)
+def test_a_path_that_ends_on_a_jump_is_paid_as_the_contract_says(option, ups):
+    ticks = np.random.default_rng(0).choice([-1, 1], (4_000, 4))
+    strategy = rp.fit(option, 100 + np.pad(ticks.cumsum(axis=1), [(0, 0), (1, 0)]))
+    assert strategy.price == pytest.approx(sum(math.comb(4, k) for k in ups) / 16, abs=0.01)
+    assert strategy.value(1, 100) == pytest.approx(option.payoff(100), abs=1e-9)
+
+
+def test_touched_broadcasts():
+    strategy = fit(rp.Barrier("put", 100, 1, 85, "down_and_in"), FEW)
+    for look_up in (strategy.delta, strategy.value):
+        each = [look_up(0.4, 95, touched=state) for state in (False, True)]
+        assert look_up(0.4, 95, touched=np.array([False, True])).tolist() == each
+        assert look_up(0.4, [95, 95], touched=[False, False]).tolist() == [each[0]] * 2
+    for bad in ({"touched": "no"}, {"touched": [True] * 3}, {"bought": [False, False]}):
+        with pytest.raises(rp.InputError, match=next(iter(bad))):
+            strategy.delta(0.4, [95, 96], **bad)
+
+
+def test_a_knock_in_refuses_constraints_that_it_could_not_keep():
+    option = rp.Barrier("put", 100, 1, 85, "down_and_in")
+    with pytest.raises(rp.InputError, match="knock-in"):
+        rp.fit(option, FEW, solver="cvxpy", constraints=lambda hedge: [hedge.stock >= -0.6])
+
+
 def test_far_corners_are_followed_beyond_the_grid():
     strategy = fit(rp.Payoff(lambda spot: np.clip(spot - 100, 0, 600), 1), FEW)
     assert strategy.delta(0.4, 2_000) == pytest.approx(0, abs=0.05)
@@ -151,6 +209,9 @@ def test_the_exercise_boundary_is_near_the_true_one():
         (lambda: rp.Book([(call(90), 1), (rp.European("put", 90, 2), 1)]), "each expiry"),
         (lambda: fit(rp.Payoff(lambda spot: np.max(spot - 100, 0), 1), FEW), "not np.max"),
         (lambda: fit(rp.Book([(call(100), 1), (call(900), 1e4)]), FEW), "strike=900"),
+        (lambda: fit(rp.Payoff(np.vectorize(lambda spot: max(spot - 99, 0)), 1), FEW), "otypes"),
+        (lambda: fit(rp.Payoff(lambda path: path[:, -1], 1), FEW), "final prices"),
+        (lambda: fit(rp.Payoff(lambda spot: np.emath.sqrt(spot - 99), 1), FEW), "complex"),
         (lambda: rp.Book([call(90)]), "quantities"),
         (lambda: rp.Book([(rp.American("put", 90, 1), 1)]), "European or Digital"),
         (lambda: fit(rp.Payoff(lambda spot: max(spot - 100, 0), 1), FEW), "np.maximum"),

@@ -104,6 +104,14 @@ def test_results_scale_with_the_currency():
     assert many.delta(0, 4096, holding=0) == pytest.approx(one.delta(0, 1, holding=0), abs=2e-3)
 
 
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_ten_options_are_quoted_as_one_is(kind):
+    option = rp.European(kind, 0.98, EXPIRY)
+    one, ten = (rp.fit(x, PATHS[:1000], cost=0.005) for x in (option, rp.Book([(option, 10)])))
+    assert ten.risk_aversion == pytest.approx(2.5)
+    assert (ten.bid, ten.ask) == pytest.approx((10 * one.bid, 10 * one.ask), rel=0.005)
+
+
 def test_band_does_not_bet_on_drift():
     drifting = pde.simulate(MODEL, EXPIRY, STEPS, 5_000, seed=1, drift=0.15)
     fits = [rp.fit(CALL, paths, cost=0.001, risk_aversion=5) for paths in (PATHS, drifting)]
