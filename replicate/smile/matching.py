@@ -15,6 +15,7 @@ from pdesolvers.errors import InputError
 from replicate.market import Chain
 from replicate.market.listed import listed_options
 from replicate.paths.weighting import Targets, matching_weights
+from replicate.program.ordering import shuffled_if_sorted
 from replicate.program.sample import checked_paths, common_start, describe
 from replicate.program.units import Units
 from replicate.smile.quotes import MarketSmile
@@ -51,13 +52,14 @@ def match_quotes(
     units = Units(common_start(prices), rate, dividend_yield, expiry)
     table = listed_options("quotes", quotes, expiry, units.spot)
     targets = _targets(table, units.forward, float(np.exp(-rate * expiry)))
-    forwards = prices / units.price(np.linspace(0.0, expiry, prices.shape[1]))
+    mixed, order = shuffled_if_sorted(prices, np.arange(float(len(prices))))  # as `fit` does
+    forwards = mixed / units.price(np.linspace(0.0, expiry, prices.shape[1]))
 
     def costs_under(weights: Array) -> Array:
         sample = describe(forwards, Units(1.0, 0.0, 0.0, expiry), weights)
         return np.array([Anchor.fit(sample, strike).costs(strike) for strike in targets.strikes])
 
-    return matching_weights(costs_under, forwards[:, -1], targets)
+    return matching_weights(costs_under, forwards[:, -1], targets)[order.argsort()]
 
 
 def chosen_rows(market: MarketSmile, match: object, at_the_money: int) -> list[int]:
@@ -97,7 +99,9 @@ def _targets(quotes: pd.DataFrame, forward: float, discount: float) -> Targets:
         raise InputError(f"{len(quotes)} quotes are too many to match; pick {MAX_QUOTES} at most")
     strikes = quotes["strike"].to_numpy() / forward
     parity = (quotes["kind"] == "put").to_numpy() * (1 - strikes)
-    bids, asks = quotes[["bid", "ask"]].to_numpy().T / (forward * discount) + parity
+    # The weights aim inside each spread, but a quote with no bid is met by a price of zero.
+    floors = quotes["bid"].where(quotes["bid"] > 0, -0.1 * quotes["ask"])
+    bids, asks = np.array([floors, quotes["ask"]]) / (forward * discount) + parity
     names = [
         f"the {row.strike:g} {row.kind} (bid {row.bid:g}, ask {row.ask:g})"
         for row in quotes.itertuples()

@@ -31,6 +31,18 @@ def test_quotes_that_already_agree_leave_the_weights_equal(quoted):
     assert weights == pytest.approx(np.full(3_000, 1 / 3_000))
 
 
+def test_sorted_paths_are_matched_too(quoted):
+    quotes, paths = quoted(SKEWED, 0.2, [93], 0.02), PATHS[PATHS[:, -1].argsort()]
+    weights = rp.match_quotes(paths, quotes, 0.2, **MARKET)
+    price = rp.fit(rp.European("put", 93, 0.2), paths, weights=weights, **MARKET).price
+    assert quotes["bid"].item() <= price <= quotes["ask"].item()
+
+
+def test_a_far_quote_with_no_bid_is_met_by_a_price_of_zero():
+    quotes = pd.DataFrame({"kind": ["put", "call"], "strike": [30, 190], "bid": 0.0, "ask": 0.05})
+    assert rp.match_quotes(PATHS, quotes, 0.2, **MARKET) == pytest.approx(np.full(3_000, 1 / 3_000))
+
+
 def test_weights_have_the_least_entropy_that_a_direct_search_finds():
     costs, middle = np.random.default_rng(1).normal(size=(2, 30)), np.array([0.4, -0.3])
     found = minimize(
