@@ -14,6 +14,7 @@ COLUMNS = ["kind", "strike", "bid", "ask"]
 MAX_OPTIONS = 1_000
 _SERIES, _YEAR = ["expiry", "root"], pd.Timedelta(days=365)
 _SAME_EXPIRY = 1.05 / 365  # counts of days to one date differ by the hours of quote and settlement
+_CLOSE_ENOUGH = 0.05  # of the life: about half as much of the time value
 
 
 def listed_options(
@@ -25,9 +26,9 @@ def listed_options(
     choice, so such a row in one is refused.
     """
     table = _of_chain(quotes, expiry, spot) if isinstance(quotes, Chain) else quotes
-    if not isinstance(table, pd.DataFrame) or not set(COLUMNS) <= set(table):
+    if not isinstance(table, pd.DataFrame) or {*map(list(table).count, COLUMNS)} != {1}:
         raise InputError(
-            f"{name} must be a Chain, or a DataFrame with the columns {', '.join(COLUMNS)}"
+            f"{name} must be a Chain, or a DataFrame with one column each of {', '.join(COLUMNS)}"
         )
     if "expiry" in table and table["expiry"].nunique() > 1:
         raise InputError(f"{name} has several expiries; keep the option's, or pass the Chain")
@@ -68,10 +69,22 @@ def _expiring(chain: Chain, table: pd.DataFrame, expiry: float) -> pd.DataFrame:
     now, series = exchange.clock(chain.quote_time or chain.latest_trade), table.groupby(_SERIES)
     years = {key: (exchange.settlement(*key) - now) / _YEAR for key in series.groups}
     nearest = min(years, key=lambda key: (is_adjusted(key[1]), abs(years[key] - expiry)))
-    if years[nearest] <= 0 or abs(years[nearest] - expiry) > _SAME_EXPIRY:
+    gap = abs(years[nearest] - expiry)
+    if table["expiry"].nunique() == 1 and exchange.closes(now, now).empty:
+        # Quotes saved on a weekend are the last close's, and the paths may start from that.
+        gap = min(gap, abs(years[nearest] + (now - exchange.last_close(now)) / _YEAR - expiry))
+    if years[nearest] <= 0 or gap > _SAME_EXPIRY:
         raise InputError(
             f"{chain.source}, quoted on {now:%Y-%m-%d}, lists nothing that expires in "
             f"{365 * expiry:.4g} days; the nearest is {nearest[0]:%Y-%m-%d}, {years[nearest]:.5f} "
             "years away. Check the expiry and quote_time="
+        )
+    if gap > _CLOSE_ENOUGH * expiry:
+        warnings.warn(
+            f"the options of {nearest[0]:%Y-%m-%d} settle in {365 * years[nearest]:.3g} days, but "
+            f"are taken to expire with the paths, in {365 * expiry:.3g}; their prices are not for "
+            "that time, so check the expiry",
+            DataWarning,
+            stacklevel=2,
         )
     return series.get_group(nearest)

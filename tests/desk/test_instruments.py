@@ -65,6 +65,40 @@ def test_an_option_that_is_listed_is_bought_whatever_the_paths_think_of_it():
         strategy.cash_flows(FRESH)
 
 
+@pytest.mark.parametrize("settings", [{}, {"held_out": False}, {"objective": "cvar"}])
+def test_a_whole_chain_prices_its_own_options_at_their_quotes(quoted, settings):
+    paths = rp.historical_paths(rp.sample_history(), 0.1, 8, spot=100, vol=0.2)
+    quotes = quoted(HESTON, 0.1, list(range(85, 111)), half_spread=0.005)
+    (_, _, bid, ask), option = quotes.iloc[11], rp.European("put", 96, 0.1)
+    strategy = rp.fit(option, paths, RATE, instruments=quotes, **settings)
+    assert np.count_nonzero(strategy.positions["quantity"]) == 1
+    assert strategy.positions["quantity"][11] == pytest.approx(1, abs=0.01)
+    assert (strategy.bid, strategy.ask) == pytest.approx((bid, ask), abs=2e-4)
+    assert strategy.hedge_error < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("kinds", "strikes", "mids"),
+    [(["call"], [92], [5.0]), (["call", "put"], [102, 102], [3.0, 3.0])],
+)
+def test_holding_quotes_that_the_forward_contradicts_draws_a_warning(kinds, strikes, mids):
+    quotes = pd.DataFrame({"kind": kinds, "strike": strikes, "bid": mids, "ask": mids})
+    with pytest.warns(rp.DataWarning, match=r"arbitrage against the forward of 100\.753"):
+        rp.fit(CALL, PATHS[:300], RATE, instruments=quotes)
+
+
+def test_a_chain_is_matched_to_the_paths_by_its_clock(quoted):
+    def fit(days, quote_time, expiry):
+        quotes = quoted(HESTON, days / 365, [99, 101]).assign(expiry=expiry)
+        chain = rp.read_chain(quotes, spot=100, quote_time=quote_time)
+        paths = pde.simulate(HESTON, days / 365, 2, 300, seed=1)
+        return rp.fit(rp.European("call", 100, days / 365), paths, RATE, instruments=chain)
+
+    assert fit(28, "2024-03-03 18:00", "2024-03-29").positions["quantity"].all()  # on a Sunday
+    with pytest.warns(rp.DataWarning, match="settle in 3 days"):
+        fit(2, "2024-03-04", "2024-03-07")
+
+
 def test_limits_spreads_and_missing_bids_hold_positions_back(quoted):
     def held(quotes, option=CALL, **settings):
         strategy = rp.fit(option, PATHS, RATE, instruments=quotes, held_out=False, **settings)

@@ -59,9 +59,10 @@ def test_least_squares_is_the_regression():
     )
 
 
-def test_cvar_on_the_tail_alone_solves_the_whole_linear_program():
-    posed = choice()
-    count, unknowns = posed.gains.shape
+@pytest.mark.parametrize("unknowns", [4, 60])  # fewer and more than the paths in the tail
+def test_cvar_on_the_tail_alone_solves_the_whole_linear_program(unknowns):
+    posed = choice(unknowns=unknowns)
+    count = len(posed.gains)
     whole = linprog(
         np.r_[np.zeros(unknowns), 1.0, posed.weights / TAIL],
         A_ub=-np.hstack([posed.gains, np.ones((count, 1)), np.eye(count)]),

@@ -13,6 +13,7 @@ import pandas as pd
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.errors import InputError
 from replicate.program.claim import Vanilla
+from replicate.program.curve import Curve
 from replicate.program.desk.knots import hats
 from replicate.program.desk.trading import places, spread
 from replicate.program.held_out import fit_folds
@@ -41,6 +42,18 @@ class Listed:
         signs = np.where(quotes["kind"] == "call", 1.0, -1.0)
         return cls(signs, strikes, bids / discount, asks / discount)
 
+    @property
+    def borrow_hedges(self) -> bool:
+        return len(np.unique(self.strikes)) > _ANCHORS
+
+    def tracing(self, curve: Curve) -> Array:
+        """Quantities that, with stock and bond, pay as `curve` does at every strike."""
+        strikes, first = np.unique(self.strikes, return_index=True)
+        points = np.r_[strikes[0] ** 2 / strikes[1], strikes, strikes[-1] ** 2 / strikes[-2]]
+        turns, quantities = np.diff(np.diff(curve(points)) / np.diff(points)), 0 * self.strikes
+        quantities[first] = turns * (np.abs(turns) > 1e-9)
+        return quantities
+
     def payoffs(self, ends: Array) -> Array:
         return np.asarray(np.maximum(self.signs * (ends[:, None] - self.strikes), 0.0))
 
@@ -53,6 +66,16 @@ class Listed:
     def outlay(self, quantities: Array) -> float:
         """For buying at the ask and selling at the bid."""
         return float(quantities @ np.where(quantities > 0, self.asks, self.bids))
+
+    def breaches(self) -> Array:
+        """How far each quote lies from the prices that the forward allows, given the quote for
+        the other kind at its strike."""
+        parity = (self.signs < 0) * (1 - self.strikes)
+        bids, asks = self.bids + parity, self.asks + parity  # as calls
+        same = self.strikes[:, None] == self.strikes
+        floors = np.where(same, bids, 0.0).max(axis=1, initial=0.0).clip(min=1 - self.strikes)
+        ceilings = np.where(same, asks, 1.0).min(axis=1, initial=1.0)
+        return np.asarray(np.maximum(floors - ceilings, 0.0))
 
     def reached(self, sample: Sample) -> BoolArray:
         ends = np.sort(sample.paths[sample.weights > 0, -1]) / sample.units.forward
@@ -73,7 +96,7 @@ def stock_hedges(listed: Listed, sample: Sample, levels: Array, folds: int) -> A
     anchors = np.unique(strikes)
     if not len(anchors):
         return tables
-    if len(anchors) > _ANCHORS:
+    if listed.borrow_hedges:
         anchors = np.geomspace(anchors[0], anchors[-1], _ANCHORS)
     for anchor, shares in zip(anchors, hats(strikes, anchors).T, strict=True):
         problem, solver = conditional(sample, Vanilla(1.0, anchor), None, ()), Solver()

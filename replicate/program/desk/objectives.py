@@ -84,7 +84,10 @@ def least_cvar(choice: Choice) -> Array:
         count = 1 + np.cumsum(choice.weights[worst_first]).searchsorted(1.5 * TAIL)
         known[worst_first[:count]] = True
         excess = cp.pos(choice.losses[known] - gains[known] @ x - threshold)
-        found = choice.solve(x, threshold + choice.weights[known] @ excess / TAIL + ridge)
+        # The other paths count as one, or few paths and a light ridge would let x run away.
+        others = choice.weights * ~known
+        rest = cp.pos(others @ choice.losses - (others @ gains) @ x - others.sum() * threshold)
+        found = choice.solve(x, threshold + (choice.weights[known] @ excess + rest) / TAIL + ridge)
         left = choice.losses - gains @ found
         if not (left[~known] > threshold.value + 1e-6).any():
             return found

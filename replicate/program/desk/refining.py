@@ -15,12 +15,13 @@ from replicate.program.desk.overlay import BUYER, SELLER, Overlay, finer, no_pos
 from replicate.program.desk.request import Request
 from replicate.program.desk.stage import Stage
 from replicate.program.held_out import Estimate, estimate, splits
-from replicate.program.ledger import Hedge
+from replicate.program.ledger import Hedge, net
 from replicate.program.problem import Problem
 from replicate.program.replication import Replication
 from replicate.program.sample import Sample, forward_chunks
 
 _FEWEST_PATHS = 10  # to carry an exponential mean, or it is little more than the worst loss
+_BREACH = 0.01  # of the deviation to expiry: a fortieth of the price of an option at the money
 
 
 def refined(
@@ -41,8 +42,29 @@ def refined(
 
     stage = Stage(request, problem, levels, quotes, reached, listed, values)
     overlay = stage.fit(found.hedges, tables, sample.weights)
+    if stage.quantities(overlay).any():
+        _warn_if_at_odds(overlay, sample)
+        overlay = replace(overlay, markup=_markup(stage, found, [*fold_tables, tables], overlay))
     held_out = partial(_held_out, stage, found, fold_tables, overlay)
     return replace(found, estimate=held_out if callable(found.estimate) else held_out()), overlay
+
+
+def _markup(stage: Stage, found: Replication, tables: list[Array], overlay: Overlay) -> float:
+    """The listed options at their quotes, plus the price of the rest, less the option's own.
+
+    The rest is priced as the option was, held out or not. `tables` end with those from all paths.
+    """
+    sample, (listed, quantities) = stage.problem.sample, overlay.held
+    fits = [(found.hedges, tables[-1], (slice(None), sample.weights))]
+    if not callable(found.estimate):
+        fits = list(zip(found.folds(), tables[:-1], splits(sample), strict=True))
+    rest = 0.0
+    for hedges, table, (rows, weights) in fits:
+        plain = stage.plain(overlay, hedges[0], table, weights)
+        for shares, forwards in _chunks(sample, rows):
+            rest += shares @ plain.outcome(hedges, forwards)[0] / len(sample.paths)
+    own = net([hedge.look_up(np.zeros(1), np.ones(1))[0] for hedge in found.hedges])
+    return float(listed.outlay(quantities) + rest - own[0])
 
 
 def _held_out(stage: Stage, found: Replication, tables: list[Array], final: Overlay) -> Estimate:
@@ -50,8 +72,9 @@ def _held_out(stage: Stage, found: Replication, tables: list[Array], final: Over
     sample, friction, parts = stage.problem.sample, stage.friction, []
     for hedges, table, (rows, weights) in zip(found.folds(), tables, splits(sample), strict=True):
         overlay = stage.fit(hedges, table, weights)
+        plain = stage.plain(overlay, hedges[0], table, weights)
         for _, forwards in _chunks(sample, rows):
-            parts.append(_tried(stage, hedges, table, overlay, forwards))
+            parts.append(_tried(stage, hedges, plain, overlay, forwards))
     priced, seller, seller_turnover, buyer, buyer_turnover = np.hstack(parts)
 
     listed, quantities = final.held
@@ -68,23 +91,37 @@ def _held_out(stage: Stage, found: Replication, tables: list[Array], final: Over
 
 
 def _tried(
-    stage: Stage, hedges: tuple[Hedge, ...], table: Array, overlay: Overlay, forwards: Array
+    stage: Stage, hedges: tuple[Hedge, ...], plain: Overlay, overlay: Overlay, forwards: Array
 ) -> Array:
     """Rows: the cost of replication behind the price, then the seller's and the buyer's outcomes.
 
     Listed options count at the paths' prices, so that folds that hold different ones compare.
     """
-    held = overlay.positions["quantity"].to_numpy()[stage.reached] / overlay.units.size
-    plain = replace(overlay, edges=np.tile((-table @ held)[..., None], (1, 1, 1, 2)))
     sides = (overlay.outcome(hedges, forwards, side) for side in (SELLER, BUYER))
     rows = np.vstack([plain.outcome(hedges, forwards)[0], *sides])
-    rows[[0, 1, 3]] += stage.values @ held
+    rows[[0, 1, 3]] += stage.values @ stage.quantities(overlay)
     return rows
 
 
 def _chunks(sample: Sample, fold: slice) -> Iterator[tuple[Array, Array]]:
     for rows, forwards in forward_chunks(sample.paths[fold], sample.units, sample.times):
         yield sample.weights[fold][rows], forwards
+
+
+def _warn_if_at_odds(overlay: Overlay, sample: Sample) -> None:
+    """The price inherits any arbitrage between the options held and the stock."""
+    quotes = overlay.positions
+    breaches = Listed.of(quotes, sample.units).breaches() * (quotes["quantity"] != 0).to_numpy()
+    if breaches.max() > _BREACH * sample.spread:
+        worst, units = quotes.iloc[int(breaches.argmax())], sample.units
+        warnings.warn(
+            f"the hedge holds the {worst['strike']:g} {worst['kind']}, but the quotes at that "
+            f"strike admit arbitrage against the forward of {units.forward:.6g}, by "
+            f"{breaches.max() * units.money(0.0) / units.size:.3g}, which the price can inherit; "
+            "check the quotes, the spot, rate= and dividend_yield=",
+            DataWarning,
+            stacklevel=4,
+        )
 
 
 def _warn_if_thin(carrying: float, weights: Array, overlay: Overlay) -> None:

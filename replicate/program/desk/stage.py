@@ -23,6 +23,7 @@ from replicate.program.solvers import Solver
 
 _MAX_VALUES = 3_000_000  # paths times steps, or times options: ample for a few dozen unknowns
 _LISTED_CAUTION = 0.03  # against a knot's: a tight spread takes several options for one
+_CRUMB = 0.002  # of the largest quantity: too little to trade
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,15 @@ class Stage:
         return Friction(self.request.cost, per_spot * float(units.money(0.0)) / units.spot)
 
     def fit(self, hedges: tuple[Hedge, ...], tables: Array, weights: Array) -> Overlay:
-        """On the paths that have `weights`. `tables` hold each listed option's stock hedge."""
+        """On the paths that have `weights`. `tables` hold each listed option's stock hedge.
+
+        The overlay's `markup` is left at zero.
+        """
         trial, quantities = self._trial(hedges, weights), np.zeros(0)
         if len(self.values):
-            quantities = self._choose(trial, self.listed, tables)[0]
+            alike = replace(trial, offset=self._like_listed(hedges[0], tables, weights))
+            quantities = self._choose(alike, self.listed, tables)[0]
+            quantities *= np.abs(quantities) > _CRUMB * np.abs(quantities).max()
             static = self._static_hedge(hedges[0], tables, quantities, weights)
             payoffs = self.listed.payoffs(trial.walk.forwards[:, -1]) @ quantities
             trial = replace(trial, offset=static, owed=trial.owed - payoffs)
@@ -71,11 +77,21 @@ class Stage:
             levels=self.levels,
             edges=edges,
             positions=self.quotes.assign(quantity=held + 0.0),
-            markup=self.listed.outlay(quantities) - float(self.values @ quantities),
+            markup=0.0,
             cost=request.cost,
             risk_aversion=request.risk_aversion,
             objective=request.objective,
         )
+
+    def quantities(self, overlay: Overlay) -> Array:
+        """Of each of the `listed` options."""
+        held = overlay.positions["quantity"].to_numpy(float)[self.reached]
+        return np.asarray(held / overlay.units.size)
+
+    def plain(self, overlay: Overlay, hedge: Hedge, tables: Array, weights: Array) -> Overlay:
+        """The same listed options, with the default hedge of the rest: the one behind the price."""
+        static = self._static_hedge(hedge, tables, self.quantities(overlay), weights)
+        return replace(overlay, edges=np.tile(static[..., None], (1, 1, 1, 2)))
 
     @property
     def _limit(self) -> float:
@@ -101,6 +117,17 @@ class Stage:
             self.levels, stock, np.zeros_like(stock), walk, payout,
             weights[rows] / weights[rows].sum(), sample.step_vol, sample.overlap // stride,
         )  # fmt: skip
+
+    def _like_listed(self, hedge: Hedge, tables: Array, weights: Array) -> Array:
+        """What to add to the stock's positions to hedge the option as the listed ones are.
+
+        Borrowed hedges differ from the option's own by noise, which would hide how well a
+        neighbouring strike matches it. So the options that trace the payoff lend it theirs.
+        """
+        if not self.listed.borrow_hedges:
+            return np.zeros(tables.shape[:2])
+        tracing = self.listed.tracing(self.problem.claim.curve)
+        return np.asarray(self._static_hedge(hedge, tables, tracing, weights) + tables @ tracing)
 
     def _static_hedge(
         self, hedge: Hedge, tables: Array, quantities: Array, weights: Array
