@@ -53,6 +53,12 @@ def hedge(
     shares = saved.delta(time, spot, touched=touched, holding=each, bought=quantity < 0)
     delta, value = -shares if quantity < 0 else shares, saved.value(time, spot, touched=touched)
     exercise = isinstance(saved.option, rp.American) and saved.exercises(time, spot)
+    option = saved.option
+    touching = (
+        isinstance(option, rp.Barrier)
+        and not touched
+        and (spot <= option.barrier if option.is_down else spot >= option.barrier)
+    )
     if not saved.levels[0] <= spot <= saved.levels[-1]:
         warnings.warn(
             f"spot={spot:g} is beyond every path (the fit began at {saved.spot:g}); check it, "
@@ -60,13 +66,18 @@ def hedge(
             rp.DataWarning,
             stacklevel=1,
         )
-    hold = holding if shares == each else abs(quantity) * shares
+    hold = holding if shares == each else abs(quantity) * shares + 0.0
     trade, listed = hold - holding, saved.positions.query("quantity != 0")
     listed = listed[["kind", "strike"]].assign(quantity=quantity * listed["quantity"])
 
     if json:
         when = {"date": date, "time": time, "spot": spot, "quantity": quantity}
-        advice = {"hold": hold, "trade": trade, "exercise": exercise}
+        advice = {
+            "hold": hold,
+            "trade": trade,
+            "exercise": exercise,
+            "touched": touched or touching,
+        }
         advice["listed"] = listed.to_dict("records")
         output.print_json({**when, "value": value, "delta": delta, **advice})
         return
@@ -81,5 +92,7 @@ def hedge(
         print(f"Trade     {'buy' if trade >= 0 else 'sell'} {abs(trade):,.4f} shares")
     for kind, strike, size in listed.itertuples(index=False):
         print(f"Assumes   {size:+,.4f} x {kind} {strike:g}, held since the start")
+    if touching:
+        print("Barrier   taken as touched; if the day closes here, pass --touched from now on")
     if exercise:
         print("Exercise  pays now; if the option is exercised, close the hedge")

@@ -35,7 +35,7 @@ def price(
         float | None, Option(help="Massage the paths until the option has this market price.")
     ] = None,
     cost: Annotated[
-        float, Option(help="Of trading the stock, as a share of the value traded: 0.001.")
+        float, Option(help="Of each stock trade before expiry, as a share of its value: 0.001.")
     ] = 0.0,
     risk_aversion: Annotated[
         float | None, Option(help="Per unit of spot.  [default: 25, with a cost]")
@@ -83,7 +83,8 @@ def price(
         history, column=column, symbol=symbol, day_first=day_first, decimal=decimal, offline=offline
     )
     closes, today, spot = inputs.as_of(closes, date, spot)
-    dates = inputs.rebalancing_dates(closes, today, inputs.expiry_from(expiry, today))
+    as_typed = inputs.expiry_from(expiry, today)
+    dates = inputs.rebalancing_dates(closes, today, as_typed)
     option = contracts.contract_from(
         contract, leg, (dates[-1] - today).days / 365,
         kind=kind, strike=strike, cash=cash, barrier=barrier, style=style,
@@ -99,7 +100,15 @@ def price(
     if quote is not None:
         paths = rp.massage(option, paths, quote, **settings)
     reading: dict[str, Any] = {"day_first": day_first, "decimal": decimal, "offline": offline}
-    listed = inputs.chain_from(instruments, today, dates[-1], **reading) if instruments else None
+    listed = None
+    if instruments:
+        try:
+            listed = inputs.chain_from(instruments, today, dates[-1], **reading)
+        except rp.InputError:
+            if as_typed == dates[-1]:
+                raise
+            # Until 2015, Friday's options were listed under Saturday's date.
+            listed = inputs.chain_from(instruments, today, as_typed, **reading)
     strategy = rp.fit(
         option, paths, dates=dates, cost=cost, risk_aversion=risk_aversion, objective=objective,
         instruments=listed, position_limit=position_limit, **settings,
@@ -107,6 +116,7 @@ def price(
     implied = None
     if type(option) is rp.European:
         implied = float(pde.implied_vol(strategy.price, spot=spot, **asdict(option), **market))
+    exercise = isinstance(option, rp.American) and strategy.exercises(0.0, spot)
 
     if save:
         strategy.save(save)
@@ -118,6 +128,8 @@ def price(
         print(strategy.summary())
         if implied is not None and implied > 0:
             print(f"{'Volatility':<12} {implied:.2%} (Black-Scholes implied, at that price)")
+        if exercise:
+            print(f"{'Exercise':<12} pays today; the delta and the errors are for holding on")
         return
     output.print_json(
         {
@@ -129,6 +141,7 @@ def price(
             "positions": strategy.positions.query("quantity != 0").to_dict("records"),
             "hedge_error": strategy.hedge_error,
             "implied_vol": implied,
+            "exercise": exercise,
             "option": archive.terms_of(option),
             "date": today,
             "expiry": dates[-1],

@@ -66,6 +66,17 @@ def test_books_and_barriers():
     barrier = "--contract barrier --strike 2500 --barrier 2400 --style down_and_out"
     assert answer(f"price sample --expiry 18d {barrier} --save out.npz")["price"] > 0
     assert answer("hedge out.npz --date 2019-01-08 --spot 2550 --touched")["hold"] == 0
+    assert not answer("hedge out.npz --date 2019-01-08 --spot 2401")["touched"]
+    assert answer("hedge out.npz --date 2019-01-08 --spot 2400")["touched"]
+    assert "pass --touched from now on" in run("hedge out.npz --date 2019-01-08 --spot 2390").stdout
+
+
+def test_price_says_when_exercise_pays_today():
+    line = "price sample --expiry 18d --contract american --kind put --vol 0.1 --rate 0.3"
+    priced = answer(f"{line} --strike 2580")
+    assert priced["exercise"]
+    assert priced["price"] == pytest.approx(2580 - priced["spot"])
+    assert not answer(f"{line} --strike 2450")["exercise"]
 
 
 def test_smile_from_a_plain_file():

@@ -40,6 +40,9 @@ ROOT = Path(__file__).parents[2]
         (CALL, {"instruments": QUOTES.assign(expiry=[1, 2])}, "several expiries"),
         (CALL, {"instruments": QUOTES.assign(strike=[9, 900])}, "nearer the money"),
         (CALL, {"instruments": pd.concat([QUOTES, QUOTES])}, "twice"),
+        (CALL, {"instruments": pd.concat([QUOTES, QUOTES], axis=1)}, "one column each"),
+        (CALL, {"held_out": "no"}, "True or False"),
+        (CALL, {"without": 5}, "without=5"),
         (BARRIER, {"cost": 0.001}, "barrier"),
         (BARRIER, {"objective": "terminal"}, "barrier"),
         (rp.American("put", 100, 0.25), {"instruments": QUOTES}, "American"),
@@ -106,6 +109,16 @@ def test_price_and_hedge_with_a_cost_and_listed_options(tmp_path):
         assert low["trade"] > 0 > high["trade"]
         assert answer(f"{hedge} --quantity {quantity} --holding {inside}")["trade"] == 0
         assert low["listed"][0]["quantity"] == quantity * priced["positions"][0]["quantity"]
+
+
+def test_price_finds_fridays_options_under_saturdays_date(tmp_path):
+    rows = "SPX,2011-02-19,call,1290,20,21\nSPX,2011-02-19,put,1290,20,21\n"
+    (tmp_path / "quotes.csv").write_text(f"root,expiry,kind,strike,bid,ask\n{rows}")
+    priced = answer(
+        "price sample --date 2011-01-24 --expiry 2011-02-19 --spot 1290 --strike 1290 "
+        f"--instruments {tmp_path / 'quotes.csv'}"
+    )
+    assert (priced["bid"], priced["ask"]) == pytest.approx((20, 21), abs=0.01)
 
 
 def test_smile_command_matches():
