@@ -2,12 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from pdesolvers.errors import InputError
 
 MAX_RATE = 1.0
+DOUBTFUL_RATE = 0.25  # from here on, more often a percentage than a real rate
 MAX_VOL = 5.0
 MAX_YEARS = 100.0
 
@@ -74,6 +75,13 @@ def rate(name: str, value: object) -> float:
     if abs(number) >= MAX_RATE:
         raise _percent_error(name, number)
     return number
+
+
+def doubtful_rates(**rates: float) -> Iterator[str]:
+    """The words of a warning for each rate that is allowed, but was probably typed in percent."""
+    for name, number in rates.items():
+        if abs(number) >= DOUBTFUL_RATE:
+            yield str(_percent_error(name, number))
 
 
 def vol(name: str, value: object) -> float:

@@ -87,10 +87,10 @@ def fit(
     build = METHODS[checks.choice("method", method, METHODS)]
     sample = _sample(option, paths, rate, dividend_yield, weights)
     calendar = None if dates is None else checked_dates(dates, sample.steps, option.expiry)
+    contract = terms.traced(option, sample)
     check_reach(option, sample)
     check_sample(sample)
 
-    contract = terms.traced(option, sample)
     sample = terms.sized(contract, sample)
     *others, main = terms.claims_of(contract, sample.units, sample.times)
     request = Request.checked(

@@ -75,6 +75,8 @@ def _doubts(line: Timeline, provenance: Mapping[Hashable, Any]) -> Iterator[str]
     for hazard in hazards(closes):
         if hazard not in provenance.get("warnings", ()):  # or the reader has said it
             yield f"history: {hazard}"
+    rates, yields = np.nanmax(np.abs([line.rates, line.dividend_yields]), axis=1)
+    yield from checks.doubtful_rates(rate=rates, dividend_yield=yields)
     has_dividends = np.nan_to_num(line.dividend_yields).any()
     if provenance.get("adjusted") and has_dividends:
         yield (

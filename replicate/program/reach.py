@@ -5,9 +5,10 @@ import warnings
 
 import numpy as np
 
+from pdesolvers.checks import doubtful_rates
 from pdesolvers.contracts import Barrier
 from pdesolvers.errors import DataWarning, InputError
-from replicate.contracts import Contract
+from replicate.contracts import Contract, Payoff
 from replicate.program.sample import Sample
 from replicate.program.terms import strikes_of
 
@@ -20,6 +21,8 @@ def check_sample(sample: Sample) -> None:
     count, expiry = len(sample.paths), sample.units.expiry
     if count < _FEW_PATHS:
         _warn(f"{count} paths give little more than a guess at the price and its error; pass more")
+    for doubt in doubtful_rates(rate=sample.units.rate, dividend_yield=sample.units.dividend_yield):
+        _warn(doubt)
     if (vol := sample.spread / math.sqrt(expiry)) < _QUIET and expiry >= 2:
         _warn(
             f"over expiry={expiry:g} years these paths have a volatility of only {vol:.2%}; "
@@ -51,6 +54,10 @@ def check_reach(option: Contract, sample: Sample) -> None:
     for strike in strikes:
         beyond = min(np.sum(ends > strike), np.sum(ends < strike))
         _warn_if_few(int(beyond), len(ends), f"end beyond strike={strike:g}")
+    if isinstance(option, Payoff):
+        paid = option.payoff(ends)
+        usual = np.median(paid)
+        _warn_if_few(int(np.sum(paid != usual)), len(ends), f"are paid other than {usual:g}")
     if isinstance(option, Barrier):
         side, spot = (-1 if option.is_down else 1), sample.units.spot
         if side * (spot - option.barrier) >= 0:

@@ -17,7 +17,7 @@ _MAX_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Replication:
+class Replica:
     """A hedge for each claim, and `folds()` that give the same without each fold of paths.
 
     `estimate` is a function if it still needs solves.
@@ -29,7 +29,7 @@ class Replication:
     folds: Callable[[], list[tuple[Hedge, ...]]]
 
 
-def replicate_claims(problems: list[Problem], solver: Solver, held_out: bool) -> Replication:
+def replicate_claims(problems: list[Problem], solver: Solver, held_out: bool) -> Replica:
     """With `held_out`, each portfolio starts from its held-out price; otherwise from the one at
     which mean financing is zero on the fitted paths."""
     hedges, reports, costs, fitted = [], [], [], []
@@ -48,7 +48,7 @@ def replicate_claims(problems: list[Problem], solver: Solver, held_out: bool) ->
     report = replace(reports[-1], fallback=max(each.fallback for each in reports))
     later = _OnDemand(problems, solver, fitted)
     found = estimate(net(costs), problems[0].sample) if held_out else later.estimate
-    return Replication(tuple(hedges), report, found, later.hedges)
+    return Replica(tuple(hedges), report, found, later.hedges)
 
 
 def _with_exercise_rule(problem: Problem, solver: Solver) -> Problem:

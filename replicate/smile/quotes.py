@@ -94,7 +94,10 @@ def market_smile(
     """
     if dividend_yield is not None:
         dividend_yield = checks.rate("dividend_yield", dividend_yield)
+    rate = None if rate is None else checks.rate("rate", rate)
     series = expiries.choose(chain, expiry, root)
+    for doubt in checks.doubtful_rates(rate=rate or 0.0, dividend_yield=dividend_yield or 0.0):
+        _warn(chain, doubt)
     years = series.years
     american = is_american(series.root, chain.exchange) if american is None else bool(american)
     quotes, dropped = two_sided(expiries.contracts(chain, series))
@@ -200,7 +203,7 @@ def _require_quotes(
 def _rate(chain: Chain, series: Expiry, given: float | None, american: bool) -> tuple[float, str]:
     """The caller's rate, else that of the nearest expiry whose quotes determine one, else zero."""
     if given is not None:
-        return checks.rate("rate", given), "given"
+        return given, "given"
     # Early exercise flattens the slope of parity, so American quotes say little about the rate.
     others = [] if american else live_expiries(chain)
     for other in sorted(others, key=lambda s: (s != series, abs(s.years - series.years))):

@@ -58,6 +58,7 @@ def test_books_match_closed_forms(legs):
         (lambda spot: 7.0, 7 * math.exp(-0.05)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:only 0 of 5000 paths are paid other than 7")
 def test_functions_match_closed_forms_and_survive_saving(function, truth, tmp_path):
     fit(rp.Payoff(function, 1), PATHS[:5_000, ::2]).save(tmp_path / "hedge.npz")
     loaded = rp.load(tmp_path / "hedge.npz")

@@ -210,3 +210,25 @@ def test_very_wide_paths_need_no_fallback():
 def test_a_strike_that_few_paths_pass_warns():
     with pytest.warns(rp.DataWarning, match="only 0 of 60 paths"):
         rp.fit(rp.European("call", PATHS.max() * 1.01, T), PATHS)
+
+
+@pytest.mark.parametrize("name", ["rate", "dividend_yield"])
+@pytest.mark.parametrize(
+    "study",
+    [
+        lambda **given: rp.fit(CALL, PATHS, **given),
+        lambda **given: rp.smile(rp.sample_chain(), rp.sample_history(), **given),
+        lambda **given: rp.backtest(
+            rp.sample_history(), start="2018-10", policies=["no_hedge"], **given
+        ),
+    ],
+)
+def test_a_percentage_below_one_is_queried(study, name):
+    with pytest.warns(pde.DataWarning, match=f"{name}=0.3 means 30% a year; did you mean 0.003"):
+        study(**{name: 0.3})
+
+
+def test_a_payoff_that_no_path_reaches_is_not_quietly_worthless():
+    far = rp.Payoff(lambda spot: np.maximum(spot - 90, 0), T)
+    with pytest.warns(pde.DataWarning, match="only 0 of 60 paths are paid other than 0"):
+        rp.fit(far, PATHS, rate=0.1)

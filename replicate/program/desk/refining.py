@@ -17,16 +17,14 @@ from replicate.program.desk.stage import Stage
 from replicate.program.held_out import Estimate, estimate, splits
 from replicate.program.ledger import Hedge, net
 from replicate.program.problem import Problem
-from replicate.program.replication import Replication
+from replicate.program.replication import Replica
 from replicate.program.sample import Sample, forward_chunks
 
 _FEWEST_PATHS = 10  # to carry an exponential mean, or it is little more than the worst loss
 _BREACH = 0.01  # of the deviation to expiry: a fortieth of the price of an option at the money
 
 
-def refined(
-    found: Replication, problem: Problem, request: Request
-) -> tuple[Replication, Overlay | None]:
+def refined(found: Replica, problem: Problem, request: Request) -> tuple[Replica, Overlay | None]:
     """Fit what `request` asks for on top of `found`, whose estimate then has to be made anew."""
     if not request.arguments:
         return found, None
@@ -49,7 +47,7 @@ def refined(
     return replace(found, estimate=held_out if callable(found.estimate) else held_out()), overlay
 
 
-def _markup(stage: Stage, found: Replication, tables: list[Array], overlay: Overlay) -> float:
+def _markup(stage: Stage, found: Replica, tables: list[Array], overlay: Overlay) -> float:
     """The listed options at their quotes, plus the price of the rest, less the option's own.
 
     The rest is priced as the option was, held out or not. `tables` end with those from all paths.
@@ -67,7 +65,7 @@ def _markup(stage: Stage, found: Replication, tables: list[Array], overlay: Over
     return float(listed.outlay(quantities) + rest - own[0])
 
 
-def _held_out(stage: Stage, found: Replication, tables: list[Array], final: Overlay) -> Estimate:
+def _held_out(stage: Stage, found: Replica, tables: list[Array], final: Overlay) -> Estimate:
     """Both stages are fitted without each fold, and then tried on it."""
     sample, friction, parts = stage.problem.sample, stage.friction, []
     for hedges, table, (rows, weights) in zip(found.folds(), tables, splits(sample), strict=True):
