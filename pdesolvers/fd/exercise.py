@@ -72,6 +72,26 @@ def read_near_boundary(
     return readings, blind_spot
 
 
+def resting_error(
+    option: Option, spot: float, price: float, nodes: Array, today: Array, later: Array
+) -> float:
+    """The error from a boundary that crosses few nodes from `today` until `later`.
+
+    It rests on the nearest node. Finer grids keep that node, and can agree on the same wrong price.
+    """
+    way = slice(None, None, -int(option.sign))
+    payoff = option.payoff(nodes[way])
+    time_values = np.array([today[way], later[way]]) - payoff
+    stopped = _stopped(option, payoff, time_values)[:, 1:-3]
+    edge, later_edge = (int(np.flatnonzero(row).max(initial=-1)) + 1 for row in stopped)
+    if edge == 0 or price <= option.payoff(spot) + 1e-13 * option.strike:
+        return 0.0
+    # Half a cell from its vertex the time value's parabola is an eighth of its second difference.
+    miss = abs(float(np.diff(time_values[0, edge : edge + 3], 2)[0])) / 8
+    chance = min(price / float(payoff[edge]), 1.0)  # of getting there, discounted, at most
+    return miss * chance / max((later_edge - edge) / 2, 1) ** 2
+
+
 def boundary(
     option: Option,
     model: Market,

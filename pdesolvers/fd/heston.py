@@ -37,7 +37,7 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
         np.repeat(payoff[:, None], variances.size, axis=1),
         method,
         size,
-        pace=4 if anytime else 1 + round(2 * abs(model.rho)),  # the mixed term is explicit
+        pace=_pace(model, option.expiry, anytime),
         expiry=option.expiry,
         floor=floor if early else None,
     )
@@ -64,6 +64,15 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
         return surface, Boundary(times, below + place % 1 * (above - below))
 
     return Solution(readings, blind_spot, describe)
+
+
+def _pace(model: Heston, expiry: float, anytime: bool) -> int:
+    """Time steps for each unit of size: more with the correlation, as its term is explicit."""
+    if not anytime:
+        return 1 + round(2 * abs(model.rho))
+    # Exercise puts the variance's sweep first, which stands long steps only if reversion is slow.
+    reversions = abs(model.kappa + model.vol_risk_price) * expiry
+    return max(4, math.ceil(1.2 * abs(model.rho) * math.sqrt(reversions)))
 
 
 def _spots(option: Option, model: Heston, intervals: int, anytime: bool) -> tuple[Array, float]:

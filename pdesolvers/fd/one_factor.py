@@ -64,6 +64,11 @@ def solve(option: Option, model: BlackScholes, method: Method, size: int | Grid)
         readings, blind_spot = exercise.read_near_boundary(
             option, model.spot, spots, values[0], readings
         )
+    if rule in (march.ONE_SIDED, march.TWO_SIDED) and layout.growth == 0:
+        later = values[np.searchsorted(times, option.expiry / 2)]
+        blind_spot += exercise.resting_error(
+            option, model.spot, float(readings[0]), spots, values[0], later
+        )
     knocks_in = isinstance(option, Barrier) and not option.knocks_out
     if knocks_in:
         plain = _plain(option, model, model.spot, 0.0)

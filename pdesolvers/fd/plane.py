@@ -55,22 +55,22 @@ def step(
                     + outer[2, i] * slopes[i + 2, j]
                 )
 
-        for j in range(columns):
-            for i in range(rows):
-                known = change[i, j] + weight * second[0, i, j] * padded[i + 1, j]
-                padded[i + 1, j + 1] = known * across[i, j + 1]
-        for j in range(columns - 1, 0, -1):
-            for i in range(rows):
-                slope = weight * second[2, i, j - 1] * across[i, j]
-                padded[i + 1, j] += slope * padded[i + 1, j + 1]
         for i in range(rows):
             for j in range(columns):
-                known = padded[i + 1, j + 1] + weight * first[0, i, j] * padded[i, j + 1]
+                known = change[i, j] + weight * first[0, i, j] * padded[i, j + 1]
                 padded[i + 1, j + 1] = known * down[i + 1, j]
         for i in range(rows - 1, 0, -1):
             for j in range(columns):
                 slope = weight * first[2, i - 1, j] * down[i, j]
                 padded[i, j + 1] += slope * padded[i + 1, j + 1]
+        for j in range(columns):
+            for i in range(rows):
+                known = padded[i + 1, j + 1] + weight * second[0, i, j] * padded[i + 1, j]
+                padded[i + 1, j + 1] = known * across[i, j + 1]
+        for j in range(columns - 1, 0, -1):
+            for i in range(rows):
+                slope = weight * second[2, i, j - 1] * across[i, j]
+                padded[i + 1, j] += slope * padded[i + 1, j + 1]
 
     for i in range(rows):
         for j in range(columns):

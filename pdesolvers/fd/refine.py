@@ -53,8 +53,8 @@ def refine(
 ) -> tuple[Solution, float]:
     """The extrapolated solution and its error, once within `tolerance` or at the limit on work.
 
-    Each grid is extrapolated against the one half its size (Richardson). The error is the spread
-    of the last `witnesses` such prices, since two can agree by chance. A problem that is not
+    Each grid is extrapolated against the one half its size (Richardson). The error comes from the
+    spread of the last `witnesses` such prices, as two can agree by chance. A problem that is not
     `smooth` converges unevenly: its spread counts double, and extrapolation is trusted only so far.
     """
     raw: list[Array] = []
@@ -74,9 +74,13 @@ def refine(
         if len(raw) >= 3:
             extrapolated.append(raw[-1] + (raw[-1] - raw[-3]) / (2**order - 1))
         if len(extrapolated) >= witnesses:
-            spread = float(np.ptp([readings[0] for readings in extrapolated[-witnesses:]]))
-            correction = float(abs(extrapolated[-1][0] - raw[-1][0]))
-            error = solution.blind_spot + (spread if smooth else 2 * spread + correction / 20)
+            prices = np.array(extrapolated)[:, 0]
+            spread = float(np.ptp(prices[-witnesses:]))
+            if smooth:  # from one grid to the next, a true error falls fourfold at best
+                doubt = max(spread, 1.5 * np.ptp(prices[-3:]), np.ptp(prices[-4:]) / 4)
+            else:
+                doubt = 2 * spread + abs(prices[-1] - raw[-1][0]) / 20
+            error = solution.blind_spot + float(doubt)
             best = replace(solution, readings=extrapolated[-1]), error
             if error <= tolerance or not math.isfinite(error):
                 break

@@ -144,17 +144,17 @@ def evolve(
 def _craig_sneyd(operator: Operator) -> Step:
     """The modified scheme of in 't Hout and Welfert, written for the change in one step.
 
-    Early exercise is solved for within the sweep along the spot; the other sweeps see it through
-    the `support` of the step before.
+    The sweep along the spot comes first: after the variance's, long steps are unstable. Early
+    exercise is solved for within that sweep, which must then come last; the other sweeps see it
+    through the `support` of the step before.
     """
     along_spot, *others = operator.directions
 
     def relax(change: Array, length: float, support: Array, least: Array | None) -> Array:
         change = change.copy() if least is None else change + length * support
-        for direction in others:
+        for direction in operator.directions if least is None else others:
             direction.solve(THETA * length, change)
         if least is None:
-            along_spot.solve(THETA * length, change)
             return change
         unsupported = change - length * support
         change = along_spot.solve_above(THETA * length, unsupported, least)

@@ -110,3 +110,17 @@ def test_two_exercise_dates_match_a_quadrature():
     option, model = pde.American("put", 40, 1), pde.BlackScholes(36, 0.06, 0.2)
     result = FiniteDifference(exercise_dates=2).price(option, model, 1e-6)
     assert result.price == pytest.approx(exact, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("strike", "expiry", "rate", "vol", "tolerance", "exact"),
+    [
+        (101.66, 3477 / 365, 0.09683, 0.08872, 1e-5, 2.2338938),
+        (101.66, 3477 / 365, 0.09683, 0.08872, 1e-4, 2.2338938),
+        (100, 518 / 365, 0.149, 0.05236462, 2e-6, 0.3369442),
+    ],
+)
+def test_a_boundary_that_rests_beside_a_node(strike, expiry, rate, vol, tolerance, exact):
+    option, model = pde.American("put", strike, expiry), pde.BlackScholes(100, rate, vol)
+    result = FiniteDifference().price(option, model, tolerance)
+    assert abs(result.price - exact) <= result.error <= tolerance

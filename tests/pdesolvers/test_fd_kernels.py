@@ -75,7 +75,7 @@ def test_the_step_in_a_plane_is_the_modified_craig_sneyd_scheme():
     first, second = (way.matrix().toarray() for way in directions)
     mixed, one = np.kron(*map(dense, slopes)), np.eye(values.size)
     whole = first + second + mixed
-    implicit = (one - theta * dt * second) @ (one - theta * dt * first)
+    implicit = (one - theta * dt * first) @ (one - theta * dt * second)
     change = dt * whole @ values.ravel()
     change += dt * (theta * mixed + (0.5 - theta) * whole) @ np.linalg.solve(implicit, change)
     np.testing.assert_allclose((found - values).ravel(), np.linalg.solve(implicit, change))

@@ -29,6 +29,9 @@ HESTON = pde.Heston(spot=100, rate=0.05, v0=0.04, kappa=2, theta=0.04, xi=0.25, 
             0.30137,
             {"rate": 0, "v0": 0.0078335, "kappa": 0, "xi": 0.15904, "rho": -0.99},
         ),
+        # Long steps, with the variance reverting many times within each.
+        ("call", 137, 8.9, {"v0": 0.008, "kappa": 3.4, "theta": 0.032, "xi": 0.92, "rho": 0.7}),
+        ("put", 100, 20, {"rate": 0.02, "kappa": 3, "xi": 1, "rho": -0.84}),
         # No ridge, though the correlation is strong: the variance stays away from zero.
         (
             "put",
@@ -44,6 +47,18 @@ def test_heston_matches_the_transform(kind, strike, expiry, changes):
     assert abs(result.price - exact.price) <= result.error <= 1e-3
     assert result.delta == pytest.approx(exact.delta, abs=2e-3)
     assert result.gamma == pytest.approx(exact.gamma, rel=2e-2)
+
+
+def test_the_error_covers_three_coarse_grids_that_nearly_agree():
+    option = pde.European("call", 100, 78 / 365)
+    model = pde.Heston(100, -0.014, 0.2305, 3.0878, 0.7129, 0.2702, 0.3026, dividend_yield=0.03)
+    assert FD.price(option, model, 1.5e-3).price == pytest.approx(10.5553, abs=1.5e-3)
+
+
+def test_a_long_american_put_stays_stable_under_fast_reversion():
+    model = replace(HESTON, rate=0.02, kappa=3, xi=1, rho=-0.95)
+    result = FD.price(pde.American("put", 100, 20), model, 0.1)
+    assert abs(result.price - 21.369) <= result.error
 
 
 @pytest.mark.parametrize("rho", [-0.1, -0.9])
