@@ -77,7 +77,7 @@ def claim(
         return np.array([2 * values[often] - values[seldom], paths.asset[often]])
 
     held = float((training.exercise - training.hedge)[-1].mean())
-    loss = RULE_LOSS * abs(fine_value - held)
+    loss = RULE_LOSS * abs(fine_value - held) + _between_dates(option, model, option.expiry / dates)
     if not isinstance(model, BlackScholes):  # there the floor rules out exercising far too soon
         time_value = np.abs(training.guide - training.exercise) * training.candidates
         loss += GUIDE_LOSS * float(time_value.max(axis=0).mean())
@@ -96,6 +96,22 @@ def least_price(option: American, model: OneAssetModel) -> float:
     """The better of exercising today and holding to expiry."""
     held = Analytic().price(European(option.kind, option.strike, option.expiry), model)
     return max(held.price, float(option.payoff(model.spot)))
+
+
+def _between_dates(option: American, model: OneAssetModel, dt: float) -> float:
+    """An allowance for exercise that is over before the first date, `dt` years on.
+
+    A drift out of the money that swamps the volatility leaves only a moment in which to exercise.
+    The time value is then the perpetual option's, and no path sees it.
+    """
+    escape = -option.sign * float(growth(model))
+    variance = model.v0 if isinstance(model, Heston) else _yearly_variance(model)
+    if escape <= 0 or variance == 0:
+        return 0.0
+    width = min(variance / (2 * escape), 1.0)
+    distance = abs(math.log(model.spot / option.strike))
+    time_value = option.strike * width * math.exp(-1 - distance / width)
+    return time_value * min(dt * escape / (2 * width), 1.0) ** 3 / 2
 
 
 def _simulate(option: American, model: OneAssetModel, dates: int, draws: Draws) -> Paths:

@@ -38,10 +38,14 @@ def claim(option: Option, model: Model, dates: int, refinement: int, bridge: boo
         return discount * np.array(rows(logs[:, refinement - 1 :: refinement], draws))
 
     stake = discount * option.cash if isinstance(option, Digital) else 0.0
+    jump = 0.0
+    if isinstance(option, Barrier):
+        jump = discount * float(option.payoff(means[0] / discount))
     work = steps * substeps(model, option.expiry / steps)
     # An average is less wild than the price at expiry.
     horizon = option.expiry / 2 if isinstance(option, Asian) else option.expiry
-    return Claim(sample, tuple(means), work, factors, tail_slope, tails(model, horizon), stake)
+    known = tails(model, horizon)
+    return Claim(sample, tuple(means), work, factors, tail_slope, known, stake, jump)
 
 
 def _with_final_price(payoff: Callable[[Array, Array, Draws], Array], spot: float) -> Rows:

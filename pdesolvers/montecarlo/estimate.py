@@ -37,6 +37,7 @@ class Claim:
     tail_slope: float | None  # of the payoff in the first control, far up; None if it has none
     tails: tuple[float, float]  # what `paths.tails` knows that a pilot run may miss
     stake: float = 0.0  # a payoff that rare paths may reach without the price moving far
+    jump: float = 0.0  # what one path gains or loses, on top of that, by touching a barrier
     bias: float = 0.0  # an allowance for what more paths would not mend
 
 
@@ -147,7 +148,7 @@ def _unseen(claim: Claim, pilot: Array, hedge: float, n_paths: int) -> tuple[flo
     forward, (least_spread, rare_move) = claim.means[0], claim.tails
     logs = np.log(np.maximum(pilot[1], 1e-300))
     move = min(max(float(logs.std()), rare_move), 1.0)
-    one_path = (claim.stake or forward * move) / n_paths
+    one_path = ((claim.stake or forward * move) + claim.jump) / n_paths
     rounding = 1e-14 * (claim.stake or forward + abs(float(pilot[0].mean())))
 
     upper_spread = float(np.ptp(np.quantile(logs, normal.cdf([1.0, 2.5])))) / 1.5

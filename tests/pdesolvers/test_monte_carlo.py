@@ -162,3 +162,16 @@ def test_memory_does_not_grow_with_the_paths():
 def test_bad_settings_are_named(settings):
     with pytest.raises(pde.InputError, match=next(iter(settings))):
         pde.MonteCarlo(**settings)
+
+
+def test_the_error_covers_exercise_that_is_over_before_the_first_date():
+    option, model = pde.American("put", 100, 1), pde.BlackScholes(100, 0.05, 0.001)
+    result = pde.price(option, model, pde.MonteCarlo(n_paths=16_384))
+    assert abs(result.price - 3.6788e-4) < 3 * result.error < 1e-3
+
+
+def test_the_error_covers_a_barrier_too_seldom_touched_to_be_seen():
+    option = pde.Barrier("call", 95.8, 1 / 365, 99.98233, "down_and_in")
+    model = pde.BlackScholes(100, 0.093, 0.001, 0.058)
+    result = pde.price(option, model, "mc")
+    assert abs(result.price - pde.price(option, model).price) < 4 * result.error < 1e-3
