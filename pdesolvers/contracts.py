@@ -117,7 +117,7 @@ class Basket(Option):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if np.ndim(self.weights) != 1 or len(self.weights) == 0:
+        if np.asarray(self.weights, dtype=object).ndim != 1 or len(self.weights) == 0:
             raise InputError(f"weights={self.weights!r} must list one number per asset")
         weights = tuple(checks.positive("weights", weight) for weight in self.weights)
         object.__setattr__(self, "weights", weights)

@@ -24,7 +24,9 @@ def _check_market(model: object) -> None:
 
 
 def _correlation(name: str, value: object) -> float:
-    return checks.between(name, value, -1.0, 1.0)
+    number = checks.finite(name, value)
+    # A covariance divided by its deviations can round to just past one.
+    return checks.between(name, round(number, 12) if abs(number) > 1 else number, -1.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -165,13 +167,13 @@ class MultiBlackScholes:
 
     def __post_init__(self) -> None:
         _check_fields(self, rate=checks.rate)
-        assets = np.size(self.spots)
-        if np.size(self.dividend_yields) == 0:
+        assets = np.asarray(self.spots, dtype=object).size
+        if np.asarray(self.dividend_yields, dtype=object).size == 0:
             object.__setattr__(self, "dividend_yields", (0.0,) * assets)
         rules = {"spots": checks.positive, "vols": checks.vol, "dividend_yields": checks.rate}
         for name, rule in rules.items():
             values = getattr(self, name)
-            if np.shape(values) != (assets,) or assets == 0:
+            if np.asarray(values, dtype=object).shape != (assets,) or assets == 0:
                 raise InputError(f"{name}={values!r} must list one number per asset")
             object.__setattr__(self, name, tuple(rule(name, value) for value in values))
         self._check_correlation(assets)

@@ -6,7 +6,7 @@ from importlib import import_module
 from pdesolvers import checks
 from pdesolvers.contracts import Barrier, Basket, BestOf, Lookback, Option, is_standard
 from pdesolvers.engine import Engine, Result, describe, refusal
-from pdesolvers.errors import InputError
+from pdesolvers.errors import InputError, SolverError
 from pdesolvers.models import Model, MultiBlackScholes
 
 # In order of preference. A module is imported when its method is first considered.
@@ -39,7 +39,13 @@ def price(
     tolerance = checks.tolerance(tolerance)
     for engine in _candidates(method):
         if engine.supports(option, model):
-            return engine.price(option, model, tolerance)
+            try:
+                return engine.price(option, model, tolerance)
+            except (OverflowError, ZeroDivisionError) as error:
+                raise SolverError(
+                    f"{type(engine).__name__} broke down on {describe(option, model)}; look for "
+                    "an input that is far too large or too small"
+                ) from error
     raise _refusal(method, option, model)
 
 

@@ -118,3 +118,23 @@ assert "numba" not in sys.modules and "scipy.stats" not in sys.modules
 """
     root = pde.__path__[0].removesuffix("pdesolvers")
     assert subprocess.run([sys.executable, "-c", script], cwd=root, check=False).returncode == 0
+
+
+def test_a_correlation_may_round_to_just_past_one():
+    model = pde.MultiBlackScholes((1, 1), 0.1, (0.2, 0.2), [[1 + 2e-16, 0.5], [0.5, 1]])
+    assert model.correlation == ((1, 0.5), (0.5, 1))
+
+
+def test_ragged_lists_are_refused():
+    with pytest.raises(pde.InputError, match="weights"):
+        pde.Basket("put", 1, 1, (1, (1, 2)))
+    with pytest.raises(pde.InputError, match="spots"):
+        pde.MultiBlackScholes((1, (1, 2)), 0.1, (0.2, 0.2), 0)
+
+
+@pytest.mark.parametrize(
+    "model", [pde.BlackScholes(1e-200, 0, 0.2), pde.Heston(100, 0, 0.04, 1e200, 0.04, 0.5, 0)]
+)
+def test_arithmetic_out_of_range_is_a_solver_error(model):
+    with pytest.raises(pde.SolverError, match="too large or too small"):
+        pde.price(pde.European("put", 100, 1), model)
