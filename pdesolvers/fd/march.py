@@ -59,7 +59,7 @@ def march(
                 for i in range(size - 2, 0, -1):
                     now[i] = max(now[i], offset[i] + slope[i] * now[i + 1])
             if rule == ON_DATES and on_date[level]:
-                _exercise_on_date(now, gain)
+                exercise_on_date(now, gain)
         if level == kept[slot]:
             for i in range(size):
                 history[slot, i] = now[i]
@@ -120,7 +120,7 @@ def _track_front(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _exercise_on_date(values: Array, gain: Array) -> None:
+def exercise_on_date(values: Array, gain: Array) -> None:
     """Take the larger, with Euler and Maclaurin's correction for a kink between two nodes."""
     last = gain[0] - values[0]
     for i in range(1, values.size - 1):

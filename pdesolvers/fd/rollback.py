@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from pdesolvers.arrays import Array, IntArray
+from pdesolvers.fd.march import exercise_on_date
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -39,8 +40,11 @@ def roll_back(
         values[edge] = (down + up) * later[edge]
         if step == kept[-1] or (every > 0 and step % every == 0 and (step > 0 or today)):
             scale = math.exp(step * drift + odd * move)
-            for i in range(size):
-                values[i] = max(values[i], sign * (spots[i] * scale - strike))
+            if not today and step < kept[-1]:  # a date's kink falls anywhere between two nodes
+                exercise_on_date(values, sign * (spots * scale - strike))
+            else:
+                for i in range(size):
+                    values[i] = max(values[i], sign * (spots[i] * scale - strike))
         if step == kept[slot]:
             for i in range(size):
                 history[slot, i] = values[i]

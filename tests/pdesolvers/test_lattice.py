@@ -63,3 +63,9 @@ def test_other_contracts_are_refused():
     assert not BinomialTree().supports(digital, model)
     with pytest.raises(pde.InputError, match="does not price this Digital"):
         BinomialTree().price(digital, model)
+
+
+def test_the_error_covers_kinks_that_exercise_dates_leave_between_nodes():
+    option, model = pde.American("put", 100, 2145 / 365), pde.BlackScholes(100, 0.066, 0.185556065)
+    result = BinomialTree(exercise_dates=50).price(option, model, 1e-4)
+    assert abs(result.price - 7.664908) <= result.error
