@@ -33,7 +33,7 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
 
     payoff = final_values(option, nodes_at(option.expiry), method.smoothing and not anytime)
     times, values = evolve(
-        _operator(model, spots, variances, growth, method),
+        _operator(model, option.expiry, spots, variances, growth, method),
         np.repeat(payoff[:, None], variances.size, axis=1),
         method,
         size,
@@ -86,16 +86,21 @@ def _spots(option: Option, model: Heston, intervals: int, anytime: bool) -> tupl
 
 
 def _operator(
-    model: Heston, spots: Array, variances: Array, growth: float, method: Method
+    model: Heston, expiry: float, spots: Array, variances: Array, growth: float, method: Method
 ) -> Operator:
     convection: operators.Convection = "central"
     if method.is_explicit:
         convection = "upwind" if method.scheme == "upwind" else "monotone"
-    carry = (model.rate - model.dividend_yield - growth) * spots
+    carry = model.rate - model.dividend_yield - growth
+    # Against such a drift, central differences make the sweeps for early exercise blow up.
+    swamped = abs(carry) * math.sqrt(expiry) > 2 * variance.typical_vol(model, expiry)
     covariance = model.rho * model.xi * variances
     covariance[-1] = 0.0
     along_spot = operators.convection_diffusion(
-        spots, 0.5 * variances[:, None] * spots**2, carry, convection
+        spots,
+        0.5 * variances[:, None] * spots**2,
+        carry * spots,
+        "monotone" if swamped and convection == "central" else convection,
     )
     along_variance = operators.convection_diffusion(
         variances, 0.5 * model.xi**2 * variances, variance.drift(model, variances), convection

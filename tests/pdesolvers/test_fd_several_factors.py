@@ -160,3 +160,9 @@ def test_nothing_left_to_chance():
     assert FD.price(basket, pde.MultiBlackScholes((50, 30), 0.1, (0.4, 0), 0.5)).price == 10
     frozen = replace(HESTON, v0=0, theta=0)
     assert FD.price(pde.European("call", 100, 1), frozen).price == pytest.approx(4.877058)
+
+
+def test_an_american_put_whose_drift_swamps_hestons_variance():
+    model = pde.Heston(100, 0.09, v0=4e-6, kappa=0.4, theta=4e-6, xi=1, rho=-0.45)
+    result = FD.price(pde.American("put", 100, 0.9), model, 1e-3)
+    assert abs(result.price - 0.001137) <= result.error
