@@ -19,7 +19,7 @@ def floats(name: str, values: ArrayLike, rule: Rule | None = None) -> Array:
         if values is None or given.dtype.kind not in "fiuO":
             raise TypeError
         array = given.astype(float, copy=False)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name}={values!r:.60} must be a number or an array of them") from None
     if isinstance(values, np.ma.MaskedArray):
         array = np.where(values.mask, np.nan, array)
@@ -43,7 +43,10 @@ def signs(kind: ArrayLike) -> Array:
     """+1 for each "call", -1 for each "put"."""
     if isinstance(kind, str):
         return np.array(1.0 if checks.choice("kind", kind, ("call", "put")) == "call" else -1.0)
-    kinds = np.asarray(kind, dtype=str)
+    try:
+        kinds = np.asarray(kind, dtype=str)
+    except ValueError:
+        raise InputError(f"kind={kind!r:.60} is ragged; pass rows of one length") from None
     calls = kinds == "call"
     known = calls | (kinds == "put")
     if not known.all():

@@ -6,10 +6,27 @@ from pdesolvers.arrays import Array
 from pdesolvers.normal import quantile
 
 LEADING_WAVES = 8
+SMALL_SHAPE = 0.1
 
 
 def generator(seed: int | None) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))  # the quickest of NumPy's generators
+
+
+def small_gamma(rng: np.random.Generator, shape: float, count: int) -> Array:
+    """One trial of Ahrens and Dieter's rejection method on whole arrays; NumPy redraws the rest.
+
+    With a small shape nearly every trial passes, and this is quicker than NumPy's own loop.
+    """
+    draws, patience = rng.uniform(0, 1 + shape / np.e, count), rng.standard_exponential(count)
+    tail = np.flatnonzero(draws > 1)
+    draws[tail] = 1.0
+    draws **= 1 / shape
+    rejected = patience < draws
+    draws[tail] = 1 + rng.standard_exponential(len(tail))
+    rejected[tail] = patience[tail] < (1 - shape) * np.log(draws[tail])
+    draws[rejected] = rng.standard_gamma(shape, np.count_nonzero(rejected))
+    return np.asarray(draws)
 
 
 class Draws:
@@ -29,7 +46,10 @@ class Draws:
         return self.rng.poisson(mean, (self.n_paths, steps)).astype(float)
 
     def gamma(self, shape: float, steps: int) -> Array:
-        return self.rng.standard_gamma(shape, (self.n_paths, steps))
+        size = self.n_paths, steps
+        if 0 < shape < SMALL_SHAPE:
+            return small_gamma(self.rng, shape, self.n_paths * steps).reshape(size)
+        return self.rng.standard_gamma(shape, size)
 
 
 class AntitheticDraws(Draws):

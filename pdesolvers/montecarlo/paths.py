@@ -87,16 +87,21 @@ def log_returns(
             returns = (noise.reshape(-1, len(loadings)) @ loadings).reshape(noise.shape)
             compensator = -np.square(model.vols) / 2
         case Merton():
-            noise = draws.normal(steps)
-            jumps = draws.poisson(model.jump_intensity * dt, steps)
-            returns = noise * np.sqrt(model.vol**2 * dt + model.jump_vol**2 * jumps)
-            returns += model.jump_mean * jumps
+            returns = draws.normal(steps)
+            counts = draws.poisson(model.jump_intensity * dt, steps)
+            jumped = counts > 0  # few steps do, so only those pay for a root
+            noise, jumps = returns[jumped], counts[jumped]
+            returns *= model.vol * math.sqrt(dt)
+            noise *= np.sqrt(model.vol**2 * dt + model.jump_vol**2 * jumps)
+            returns[jumped] = noise + model.jump_mean * jumps
             compensator = np.array(-(model.vol**2) / 2 - model.jump_intensity * model.mean_jump)
         case VarianceGamma():
             returns = draws.normal(steps)
             clock = draws.gamma(dt / model.nu, steps)  # in units of nu
-            returns *= np.sqrt(model.vol**2 * model.nu * clock)
-            returns += model.theta * model.nu * clock
+            returns *= model.vol * math.sqrt(model.nu)
+            returns *= np.sqrt(clock)
+            clock *= model.theta * model.nu
+            returns += clock
             compensator = np.array(model.compensator)
         case Heston():
             returns, _ = heston_steps(model, dt, steps, draws)

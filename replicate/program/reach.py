@@ -43,12 +43,13 @@ def check_reach(option: Contract, sample: Sample) -> None:
     strikes, counted = strikes_of(option), sample.weights > 0
     if isinstance(option, Barrier):  # deep in the money, its barrier still makes it an option
         strikes = [k for k in strikes if option.sign * (k - sample.units.spot) > 0]
+    forward = sample.units.forward
     for strike in strikes:
         if _distance(strike, sample) > sample.spread:
             raise InputError(
-                f"no path comes near strike={strike:g}: they stay between "
-                f"{sample.paths.min():.6g} and {sample.paths.max():.6g}, and say nothing of its "
-                "price. Choose a nearer strike, or pass more or wider paths"
+                f"no path comes near strike={strike:g}: their forward prices for expiry stay "
+                f"between {sample.low * forward:.6g} and {sample.high * forward:.6g}, and say "
+                "nothing of its price. Choose a nearer strike, or pass more or wider paths"
             )
     ends = sample.paths[counted, -1]
     for strike in strikes:

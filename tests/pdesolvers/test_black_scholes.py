@@ -81,3 +81,8 @@ def test_changing_an_argument_afterwards_changes_no_greek():
 def test_bad_input_is_named(change, message):
     with pytest.raises(pde.InputError, match=message):
         pde.black_scholes(**{"kind": "call"} | TERMS | change)
+
+
+def test_ragged_kinds_are_named():
+    with pytest.raises(pde.InputError, match="ragged"):
+        pde.black_scholes(["call", ["put"]], strike=1, expiry=1, spot=1, rate=0, vol=0.2)

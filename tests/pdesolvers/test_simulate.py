@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import ndtr
 
 import pdesolvers as pde
+from pdesolvers.montecarlo.draws import Draws, generator
 from pdesolvers.montecarlo.heston import advance
 
 MODELS = [
@@ -79,3 +81,11 @@ def test_the_heston_kernel_is_andersens_scheme(xi, rho):
     before = np.hstack([np.full((20, 1), 0.3), variances[:, :-1]])
     plain = np.vectorize(andersen_step)(before, z, w, 1 / 16, 2.0, 0.09, xi, rho)
     assert np.array([variances, returns]) == pytest.approx(np.array(plain), abs=1e-12)
+
+
+@pytest.mark.parametrize("shape", [0.002, 0.02, 0.099])
+def test_gamma_draws_of_small_shape_follow_the_gamma_law(shape):
+    draws = Draws(generator(0), 1_000).gamma(shape, 1_000)
+    edges = np.array([0, 1e-30, 1e-6, 0.01, 0.1, 0.5, 1, 1.5, 2, 3, np.inf])
+    expected = draws.size * np.diff(stats.gamma.cdf(edges, shape))
+    assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-3
