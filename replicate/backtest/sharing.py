@@ -1,5 +1,6 @@
 """Sharing the entries among processes, of which this is one: it works while the others start."""
 
+import atexit
 import multiprocessing
 import threading
 from collections import deque
@@ -84,6 +85,9 @@ def _shared(desk: Desk, waiting: deque[int], others: int, size: int) -> Iterator
 @lru_cache(maxsize=1)
 def _pool(size: int) -> Any:
     return processes(size, idle=_IDLE)
+
+
+atexit.register(_pool.cache_clear)  # any later, and the pool's own clean-up prints a traceback
 
 
 def _sell(desk: Desk, entries: Sequence[int]) -> list[Sale]:
