@@ -10,9 +10,9 @@ import QuantLib as ql
 
 import pdesolvers as pde
 from benchmarks.harness import Row, best_time, best_times
-from pdesolvers.american_implied import american_implied_vol
 from pdesolvers.fd import FiniteDifference
-from pdesolvers.fd.premium import american_put
+from pdesolvers.implied.american import american_implied_vol
+from pdesolvers.integral.premium import american_put
 
 TODAY = ql.Date(1, 1, 2020)
 DAYS = ql.Actual360()  # 1.5 and 4 years are whole numbers of days

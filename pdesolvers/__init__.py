@@ -23,20 +23,20 @@ from pdesolvers.montecarlo.paths import simulate
 from pdesolvers.pricing import methods, price
 
 if TYPE_CHECKING:
-    from pdesolvers.american_implied import american_implied_vol
     from pdesolvers.fd import FiniteDifference
-    from pdesolvers.lattice import BinomialTree
+    from pdesolvers.implied.american import american_implied_vol
     from pdesolvers.montecarlo.engine import MonteCarlo
     from pdesolvers.spectral import ChebyshevCollocation, Spectral
+    from pdesolvers.tree.engine import BinomialTree
 
 # These load SciPy or numba, so they are imported on first use.
 _LAZY = {
-    "BinomialTree": "lattice",
+    "BinomialTree": "tree.engine",
     "ChebyshevCollocation": "spectral",
     "FiniteDifference": "fd",
     "MonteCarlo": "montecarlo.engine",
     "Spectral": "spectral",
-    "american_implied_vol": "american_implied",
+    "american_implied_vol": "implied.american",
 }
 
 __all__ = [

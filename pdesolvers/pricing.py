@@ -14,7 +14,7 @@ _ENGINES = {
     "analytic": ("pdesolvers.analytic.engine", "Analytic"),
     "spectral": ("pdesolvers.spectral.engine", "Spectral"),
     "fd": ("pdesolvers.fd", "FiniteDifference"),
-    "tree": ("pdesolvers.lattice", "BinomialTree"),
+    "tree": ("pdesolvers.tree.engine", "BinomialTree"),
     "mc": ("pdesolvers.montecarlo.engine", "MonteCarlo"),
 }
 

@@ -9,9 +9,7 @@ if TYPE_CHECKING:
     from pdesolvers.contracts import American, Barrier, Basket, Digital, European
     from pdesolvers.errors import DataWarning, DownloadError, InputError, PricingError, SolverError
     from replicate.backtest import Backtest, Day, Replication, backtest
-    from replicate.comparison import compare
     from replicate.contracts import Book, Payoff
-    from replicate.fitting import fit
     from replicate.market import (
         Chain,
         download_chain,
@@ -23,12 +21,14 @@ if TYPE_CHECKING:
         sample_history,
         sample_vix,
     )
-    from replicate.massaging import massage
-    from replicate.paper import sample_chain
+    from replicate.market.paper_quotes import sample_chain
     from replicate.paths import historical_paths
     from replicate.report import run_job
     from replicate.smile import Smile, match_quotes, smile
-    from replicate.strategy import Strategy, load
+    from replicate.strategy.comparison import compare
+    from replicate.strategy.fitting import fit
+    from replicate.strategy.massaging import massage
+    from replicate.strategy.result import Strategy, load
 
 __all__ = [
     "American",
@@ -74,17 +74,17 @@ _HOMES = {
     "pdesolvers.contracts": "American Barrier Basket Digital European",
     "pdesolvers.errors": "DataWarning DownloadError InputError PricingError SolverError",
     "replicate.backtest": "Backtest Day Replication backtest",
-    "replicate.comparison": "compare",
+    "replicate.strategy.comparison": "compare",
     "replicate.contracts": "Book Payoff",
-    "replicate.fitting": "fit",
+    "replicate.strategy.fitting": "fit",
     "replicate.market": "Chain download_chain download_history last_close read_chain read_history "
     "read_rates sample_history sample_vix",
-    "replicate.massaging": "massage",
-    "replicate.paper": "sample_chain",
+    "replicate.strategy.massaging": "massage",
+    "replicate.market.paper_quotes": "sample_chain",
     "replicate.paths": "historical_paths",
     "replicate.report": "run_job",
     "replicate.smile": "Smile match_quotes smile",
-    "replicate.strategy": "Strategy load",
+    "replicate.strategy.result": "Strategy load",
 }
 
 

@@ -1,16 +1,17 @@
 """Compiled tridiagonal algebra along the first axis of a three-dimensional view."""
 
 import numpy as np
-from numba import njit, types
+from numba import types
 
 from pdesolvers.arrays import Array
+from pdesolvers.jit import compiled
 
 # One signature serves every axis and every broadcast, so each kernel compiles once.
 _BANDS = types.Array(types.float64, 4, "A", readonly=True)
 _BLOCK = types.Array(types.float64, 3, "A")
 
 
-@njit(types.void(_BANDS, types.float64, _BLOCK, _BLOCK), cache=True, nogil=True)
+@compiled(types.void(_BANDS, types.float64, _BLOCK, _BLOCK))
 def accumulate(bands: Array, weight: float, values: Array, total: Array) -> None:
     """total += weight L values"""
     size, rows, columns = values.shape
@@ -25,12 +26,7 @@ def accumulate(bands: Array, weight: float, values: Array, total: Array) -> None
                 )
 
 
-@njit(
-    types.void(_BANDS, types.float64, _BLOCK, types.optional(_BLOCK)),
-    cache=True,
-    nogil=True,
-    error_model="numpy",
-)
+@compiled(types.void(_BANDS, types.float64, _BLOCK, types.optional(_BLOCK)))
 def solve(bands: Array, weight: float, values: Array, least: Array | None) -> None:
     """values = (1 - weight L)^-1 values, by Thomas's algorithm on all lines abreast.
 

@@ -4,14 +4,14 @@ Nodes are ordered from deep in the money outwards, so a call is the mirror image
 """
 
 import numpy as np
-from numba import njit
 
 from pdesolvers.arrays import Array, BoolArray, IntArray
+from pdesolvers.jit import compiled
 
 HOLD, ON_DATES, ONE_SIDED, TWO_SIDED, TRACK_FRONT = range(5)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled()
 def march(
     values: Array,
     bands: Array,
@@ -68,7 +68,7 @@ def march(
     return history, fronts
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled()
 def _eliminate(
     bands: Array, implicit: float, known: Array, offset: Array, slope: Array, way: int
 ) -> None:
@@ -85,7 +85,7 @@ def _eliminate(
         offset[i], slope[i] = last_offset, last_slope
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled()
 def _track_front(
     offset: Array,
     slope: Array,
@@ -119,7 +119,7 @@ def _track_front(
     return 0, np.nan
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled()
 def exercise_on_date(values: Array, gain: Array) -> None:
     """Take the larger, with Euler and Maclaurin's correction for a kink between two nodes."""
     last = gain[0] - values[0]

@@ -8,7 +8,7 @@ from pdesolvers.analytic.vanilla import Greeks, black_scholes
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import American, Barrier, Digital, Option
 from pdesolvers.engine import Boundary, Surface
-from pdesolvers.fd import certain, exercise, layouts, march, mesh, operators, readout, schemes
+from pdesolvers.fd import certain, domain, exercise, march, mesh, operators, readout, schemes
 from pdesolvers.fd.refine import Solution, afford
 from pdesolvers.fd.settings import Grid, Method
 from pdesolvers.models import BlackScholes
@@ -21,9 +21,9 @@ def solve(option: Option, model: BlackScholes, method: Method, size: int | Grid)
     rule = _rule(option, model, method)
     anytime = rule >= march.ONE_SIDED
     if isinstance(size, Grid) and size.spot_max is not None:
-        layout, graded = layouts.textbook(option, model, size.intervals, size.spot_max), False
+        layout, graded = domain.textbook(option, model, size.intervals, size.spot_max), False
     else:
-        layout = layouts.fitted(option, model, size, anytime=anytime)
+        layout = domain.fitted(option, model, size, anytime=anytime)
         graded = anytime and not method.is_explicit
     spots = layout.spots
     bands = _bands(model, layout, method, anytime)
@@ -115,7 +115,7 @@ def _rule(option: Option, model: BlackScholes, method: Method) -> int:
     return march.TWO_SIDED if exercise.has_two_boundaries(option, model) else march.ONE_SIDED
 
 
-def _bands(model: BlackScholes, layout: layouts.Layout, method: Method, anytime: bool) -> Array:
+def _bands(model: BlackScholes, layout: domain.Layout, method: Method, anytime: bool) -> Array:
     # The sweeps that solve for early exercise are exact only if no neighbour's weight is negative.
     convection: operators.Convection = "monotone" if anytime else "central"
     bands = operators.convection_diffusion(
@@ -131,7 +131,7 @@ def _bands(model: BlackScholes, layout: layouts.Layout, method: Method, anytime:
 def _end_values(
     option: Option,
     model: BlackScholes,
-    layout: layouts.Layout,
+    layout: domain.Layout,
     remaining: Array,
     scales: Array,
     rule: int,

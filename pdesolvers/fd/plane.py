@@ -5,12 +5,12 @@ each line once for both of its solves.
 """
 
 import numpy as np
-from numba import njit
 
 from pdesolvers.arrays import Array
+from pdesolvers.jit import compiled
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled()
 def step(
     values: Array, first: Array, second: Array, mixed: tuple[Array, Array], theta: float, dt: float
 ) -> Array:

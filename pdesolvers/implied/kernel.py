@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import overload, register_jitable
 from numpy.polynomial import chebyshev
 
 from pdesolvers import normal
 from pdesolvers.arrays import Array
 from pdesolvers.implied import inversion
+from pdesolvers.jit import compiled
 from pdesolvers.normal import Real
 
 PIECES = 128
@@ -69,7 +70,7 @@ for _function in (
 _COLUMN = types.Array(types.float64, 1, "A", readonly=True)  # any strides: one compilation serves
 
 
-@njit(types.float64[::1](*[_COLUMN] * 5), cache=True, nogil=True, error_model="numpy")
+@compiled(types.float64[::1](*[_COLUMN] * 5))
 def solve(
     price: Array, sign: Array, spot_value: Array, strike_value: Array, expiry: Array
 ) -> Array:

@@ -3,15 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from pdesolvers.arrays import Array
+from pdesolvers.jit import FUSED, compiled, inlined
 
 SWITCH = 1.5  # variance over squared mean, above which the next variance is drawn as exponential
 LEAST_XI = 1e-7  # the scheme divides by xi
 
 
-@njit(inline="always")
+@inlined
 def _minus_log_one_minus(x: float) -> float:
     """-log(1 - x) by its series, exact for the |x| < 1.1 xi dt < 0.14 that short steps ensure."""
     total = 0.0
@@ -20,7 +20,7 @@ def _minus_log_one_minus(x: float) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@compiled(fastmath=FUSED)
 def advance(
     variance_noise: Array,
     spot_noise: Array,

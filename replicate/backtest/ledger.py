@@ -4,7 +4,7 @@ import numpy as np
 
 from pdesolvers.arrays import Array
 from replicate.backtest.sale import Sale
-from replicate.backtest.timeline import Timeline
+from replicate.hedging.timeline import Timeline
 from replicate.paths.historical import TRADING_DAYS
 
 

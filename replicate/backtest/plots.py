@@ -9,8 +9,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from replicate.backtest.policies import REFERENCE
 from replicate.figures import FAINT, MARKET, MODEL, blank, tidy
+from replicate.hedging.policies import REFERENCE
 
 _OTHERS = ("#2a8c6a", "#8458b0", "#c9a227", "#4fb0c9", "#b5527c", "#6b5a3a", "#5c6b7a")
 _OFF_SCALE = 2.0  # a ratio beyond which a policy would flatten all the others

@@ -16,9 +16,9 @@ from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
 from replicate.backtest import export, statistics
 from replicate.backtest.ledger import accounts
-from replicate.backtest.policies import REFERENCE
-from replicate.backtest.sale import Desk, Remark, Sale
+from replicate.backtest.sale import Remark, Sale, Seller
 from replicate.files import write_atomically
+from replicate.hedging.policies import REFERENCE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ class Backtest:
     """
 
     settings: Mapping[str, Any]
-    _desk: Desk
+    _seller: Seller
     _sales: list[Sale]
 
     @property
@@ -52,7 +52,7 @@ class Backtest:
     @property
     def options(self) -> pd.DataFrame:
         """A row for each option sold, by entry date. Money is in the currency of the history."""
-        line, sales = self._desk.timeline, self._sales
+        line, sales = self._seller.timeline, self._sales
         entries = [sale.entry for sale in sales]
         columns = {
             "settled": line.dates[[sale.entry + sale.life for sale in sales]],
@@ -125,7 +125,7 @@ class Backtest:
     def plot_option(self, entry: object) -> "Figure":
         """The spot and each policy's position, for the last option sold on or before `entry`."""
         from replicate.backtest.plots import one_option
-        from replicate.market.moments import parse_day
+        from replicate.market.tables.timestamps import parse_day
 
         days, day = self._entries.normalize(), parse_day("entry", entry)
         if day < days[0]:
@@ -157,17 +157,17 @@ class Backtest:
         first, last = self._entries[[0, -1]]
         return (
             f"<Backtest of {len(self._sales)} options sold {first:%Y-%m-%d} to {last:%Y-%m-%d}, "
-            f"{len(self._desk.policies)} policies, {len(self.failures)} failures>"
+            f"{len(self._seller.policies)} policies, {len(self.failures)} failures>"
         )
 
     @cached_property
     def _entries(self) -> pd.DatetimeIndex:
-        return self._desk.timeline.dates[[sale.entry for sale in self._sales]].rename("entry")
+        return self._seller.timeline.dates[[sale.entry for sale in self._sales]].rename("entry")
 
     @cached_property
     def _ledger(self) -> pd.DataFrame:
-        line, names = self._desk.timeline, np.array(list(self._desk.policies), dtype=object)
-        books = [accounts(sale, line, self._desk.cost) for sale in self._sales]
+        line, names = self._seller.timeline, np.array(list(self._seller.policies), dtype=object)
+        books = [accounts(sale, line, self._seller.cost) for sale in self._sales]
         rows, steps = np.hstack([np.indices(book["cash"].shape).reshape(2, -1) for book in books])
         entries = np.repeat([s.entry for s in self._sales], [book["cash"].size for book in books])
         labels = {"entry": line.dates[entries], "policy": names[rows]}
@@ -179,18 +179,18 @@ class Backtest:
     def _totals(self) -> dict[str, Array]:
         rows = []
         for sale in self._sales:
-            book = accounts(sale, self._desk.timeline, self._desk.cost)
+            book = accounts(sale, self._seller.timeline, self._seller.cost)
             traded = np.abs(book["trading"]).sum(axis=1)
-            totals = [book["cash"][:, -1], traded, self._desk.cost * traded]
+            totals = [book["cash"][:, -1], traded, self._seller.cost * traded]
             rows.append(np.array(totals) / book["spot"][0, 0])
         return dict(zip(("pnl", "turnover", "costs"), np.stack(rows, axis=1), strict=True))
 
     def _by_option(self, total: str) -> pd.DataFrame:
-        names = pd.Index(self._desk.policies, name="policy")
+        names = pd.Index(self._seller.policies, name="policy")
         return pd.DataFrame(self._totals[total], self._entries, names, copy=True)
 
     def _remarks(self, remarks: Iterable[tuple[Sale, Remark]]) -> pd.DataFrame:
-        dates = self._desk.timeline.dates
+        dates = self._seller.timeline.dates
         rows = [(dates[s.entry], each.policy, dates[each.now], each.reason) for s, each in remarks]
         table = pd.DataFrame(rows, columns=["entry", "policy", "date", "reason"])
         return table.astype({"entry": dates.dtype, "date": dates.dtype})

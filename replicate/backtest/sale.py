@@ -12,11 +12,11 @@ import numpy as np
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import American, Barrier
 from pdesolvers.errors import DataWarning, InputError, PricingError
-from replicate.backtest import model
-from replicate.backtest.day import Day, Policy
-from replicate.backtest.policies import fresh
-from replicate.backtest.timeline import Timeline
 from replicate.contracts import Contract
+from replicate.hedging import valuation
+from replicate.hedging.day import Day, Policy
+from replicate.hedging.policies import fresh
+from replicate.hedging.timeline import Timeline
 from replicate.paths.historical import TRADING_DAYS
 
 
@@ -44,7 +44,7 @@ class Sale:
 
 
 @dataclass(frozen=True, eq=False)
-class Desk:
+class Seller:
     """All that a worker needs to sell and hedge an option at any close."""
 
     timeline: Timeline
@@ -107,7 +107,7 @@ def _settlement(days: list[Day]) -> tuple[int, float]:
 
 def _exercised(day: Day) -> bool:
     known = not day._timeline.missing(day._now)
-    return known and model.exercises(day.option, day.steps - day.step, day._model(day.vol))
+    return known and valuation.exercises(day.option, day.steps - day.step, day._model(day.vol))
 
 
 def _checked_position(shares: Any) -> float:

@@ -11,9 +11,9 @@ from pickle import PicklingError
 from typing import Any
 
 from pdesolvers.errors import InputError, PricingError
-from replicate.backtest.paper import PaperReplication
-from replicate.backtest.replication import Replication
-from replicate.backtest.sale import Desk, Sale
+from replicate.backtest.sale import Sale, Seller
+from replicate.hedging.replication import Replication
+from replicate.hedging.rsu import PaperReplication
 from replicate.workers import processes, spread
 
 # Work is counted in Black-Scholes deltas.
@@ -25,10 +25,14 @@ _LISTENING = threading.Lock()  # warning filters belong to the whole process
 
 
 def sell_all(
-    desk: Desk, entries: Sequence[int], workers: int | None, scheduler: str | None, progress: bool
+    seller: Seller,
+    entries: Sequence[int],
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
 ) -> list[Sale]:
     """Each sale depends on its entry alone, so any number of workers gives the same list."""
-    sales = _sales(desk, entries, workers, scheduler)
+    sales = _sales(seller, entries, workers, scheduler)
     if progress:
         from rich.console import Console
         from rich.progress import track
@@ -39,26 +43,26 @@ def sell_all(
 
 
 def _sales(
-    desk: Desk, entries: Sequence[int], workers: int | None, scheduler: str | None
+    seller: Seller, entries: Sequence[int], workers: int | None, scheduler: str | None
 ) -> Iterator[Sale]:
     from joblib import cpu_count
 
-    fitted = sum(isinstance(p, Replication | PaperReplication) for p in desk.policies.values())
-    work = desk.steps * (len(desk.policies) + _FITTED_DECISION * fitted)
+    fitted = sum(isinstance(p, Replication | PaperReplication) for p in seller.policies.values())
+    work = seller.steps * (len(seller.policies) + _FITTED_DECISION * fitted)
     workers = workers or min(cpu_count(), work * len(entries) // _PROCESS)
     # The first is sold alone, so that the solver compiles once and a faulty policy stops at once.
-    yield desk.sell(entries[0])
+    yield seller.sell(entries[0])
     size = max(_BATCH // work, 1)
     if scheduler is not None:
         batches = ((i, entries[i : i + size]) for i in range(1, len(entries), size))
-        for _, sold in spread(partial(_sell, desk), batches, max(workers, 1), scheduler):
+        for _, sold in spread(partial(_sell, seller), batches, max(workers, 1), scheduler):
             yield from sold()
         return
     if workers <= 1 or multiprocessing.current_process().daemon:  # a daemon may not have children
-        yield from map(desk.sell, entries[1:])
+        yield from map(seller.sell, entries[1:])
         return
     try:
-        yield from _shared(desk, deque(entries[1:]), workers - 1, size)
+        yield from _shared(seller, deque(entries[1:]), workers - 1, size)
     except BrokenExecutor as error:
         _pool.cache_clear()
         raise PricingError(f"a worker process failed ({error}); try workers=1") from error
@@ -69,15 +73,15 @@ def _sales(
         ) from error
 
 
-def _shared(desk: Desk, waiting: deque[int], others: int, size: int) -> Iterator[Sale]:
+def _shared(seller: Seller, waiting: deque[int], others: int, size: int) -> Iterator[Sale]:
     sent: list[Future[list[Sale]]] = []
     while waiting:
         for future in [future for future in sent if future.done()]:
             sent.remove(future)
             yield from future.result()
         while len(sent) < 2 * others and len(waiting) > size:
-            sent.append(_pool(others).submit(_sell, desk, [waiting.pop() for _ in range(size)]))
-        yield desk.sell(waiting.popleft())
+            sent.append(_pool(others).submit(_sell, seller, [waiting.pop() for _ in range(size)]))
+        yield seller.sell(waiting.popleft())
     for future in sent:
         yield from future.result()
 
@@ -90,6 +94,6 @@ def _pool(size: int) -> Any:
 atexit.register(_pool.cache_clear)  # any later, and the pool's own clean-up prints a traceback
 
 
-def _sell(desk: Desk, entries: Sequence[int]) -> list[Sale]:
+def _sell(seller: Seller, entries: Sequence[int]) -> list[Sale]:
     with _LISTENING:  # a Dask worker may have several threads
-        return [desk.sell(entry) for entry in entries]
+        return [seller.sell(entry) for entry in entries]

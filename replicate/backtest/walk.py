@@ -14,14 +14,14 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.contracts import Barrier, European, Kind
 from pdesolvers.errors import DataWarning, InputError
-from replicate.backtest.evidence import LEAST_LIVES
-from replicate.backtest.policies import REFERENCE, Choices, chosen
 from replicate.backtest.result import Backtest
-from replicate.backtest.sale import Desk
+from replicate.backtest.sale import Seller
 from replicate.backtest.sharing import sell_all
-from replicate.backtest.timeline import FORECAST_RETURNS, Dated, Timeline, timeline
 from replicate.contracts import Contract, title
-from replicate.market.moments import parse_day
+from replicate.hedging.evidence import LEAST_LIVES
+from replicate.hedging.policies import REFERENCE, Choices, chosen
+from replicate.hedging.timeline import FORECAST_RETURNS, Dated, Timeline, timeline
+from replicate.market.tables.timestamps import parse_day
 from replicate.paths.historical import TRADING_DAYS
 
 MAX_STEPS = 5 * TRADING_DAYS
@@ -86,8 +86,8 @@ def backtest(
     line = timeline(history, implied_vol, rate, dividend_yield, steps)
     entries = _entries(line, steps, every, start, end)
     first = contract(float(line.closes[entries[0]]), steps / TRADING_DAYS)
-    desk = Desk(line, contract, chosen(policies, first, cost), steps, cost)
-    if (decisions := len(entries) * steps * len(desk.policies)) > MAX_DECISIONS:
+    seller = Seller(line, contract, chosen(policies, first, cost), steps, cost)
+    if (decisions := len(entries) * steps * len(seller.policies)) > MAX_DECISIONS:
         raise InputError(
             f"this test takes {decisions:,} hedging decisions, past the limit of "
             f"{MAX_DECISIONS:,}; raise every=, or choose fewer policies"
@@ -101,10 +101,10 @@ def backtest(
         "implied_vol": "forecast" if implied_vol is None else _setting(implied_vol),
         "rate": _setting(rate),
         "dividend_yield": _setting(dividend_yield),
-        "cost": desk.cost,
+        "cost": seller.cost,
     }
     show = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-    test = Backtest(settings, desk, sell_all(desk, entries, workers, scheduler, show))
+    test = Backtest(settings, seller, sell_all(seller, entries, workers, scheduler, show))
     _announce(test)
     return test
 

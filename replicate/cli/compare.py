@@ -72,8 +72,8 @@ def compare(
       replicate compare --kind put --spot 50 --strike 60 --expiry 1.5y --rate 0.1 --vol 0.2
     """
     from pdesolvers.errors import SolverError
-    from replicate import comparison
     from replicate.cli.contracts import CONTRACTS, build
+    from replicate.strategy import comparison
 
     output.announce_compilation()
     option = build(

@@ -20,11 +20,11 @@ def demo(
       replicate demo --plot smile.png
     """
     import replicate as rp
-    from replicate import paper
+    from replicate.market.paper_quotes import QUOTE_DATE, RATE
 
     output.announce_compilation()
-    found = rp.smile(rp.sample_chain(), rp.sample_history(), rate=paper.RATE)
+    found = rp.smile(rp.sample_chain(), rp.sample_history(), rate=RATE)
     if not json:
         print("S&P 500 options from Table II of Ryabchenko, Sarykalin and Uryasev, priced from")
-        print(f"the index's own history. The paper gives no date; {paper.QUOTE_DATE} is assumed.")
+        print(f"the index's own history. The paper gives no date; {QUOTE_DATE} is assumed.")
     show(found, plot, json)

@@ -11,7 +11,7 @@ import pandas as pd
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import Chain, last_close, load_chain, load_history, sample_history
 from replicate.market.exchanges import EXCHANGES, US
-from replicate.market.moments import parse_day
+from replicate.market.tables.timestamps import parse_day
 from replicate.paths.historical import closes_per_year
 
 

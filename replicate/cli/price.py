@@ -73,8 +73,8 @@ def price(
     import pdesolvers as pde
     import replicate as rp
     from pdesolvers import checks
-    from replicate import archive
     from replicate.cli import contracts, inputs
+    from replicate.strategy import archive
 
     output.announce_compilation()
     if vol is not None and quote is not None:

@@ -1,11 +1,11 @@
 """Histories and option chains, from vendors' files and from Yahoo."""
 
+from replicate.market.bundled import sample_history, sample_vix
 from replicate.market.chain import Chain
 from replicate.market.chain_files import read_chain
-from replicate.market.downloads import download_chain, download_history
 from replicate.market.history import last_close, read_history, read_rates
 from replicate.market.loading import as_ticker, load_chain, load_history
-from replicate.market.samples import sample_history, sample_vix
+from replicate.market.yahoo.downloads import download_chain, download_history
 
 __all__ = [
     "Chain",

@@ -7,7 +7,7 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.errors import InputError
 from replicate.market.exchanges import EXCHANGES
-from replicate.market.moments import parse_moment
+from replicate.market.tables.timestamps import parse_moment
 
 COLUMNS = ["expiry", "strike", "kind", "bid", "ask", "root"]
 

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pdesolvers.errors import DataWarning, InputError
-from replicate.market import columns
-from replicate.market.captions import read_facts
 from replicate.market.chain import COLUMNS, Chain
-from replicate.market.dates import clock_column, day_order, join_clock, read_dates, spell
 from replicate.market.exchanges import US, exchange_of
-from replicate.market.layouts import find_quotes, read_contracts
-from replicate.market.moments import Moment, parse_day, parse_moment
-from replicate.market.numbers import is_number, read_numbers
-from replicate.market.sheets import Source, read_sheet
-from replicate.market.tables import Table, cut_short, listing
+from replicate.market.tables.dates import clock_column, day_order, join_clock, read_dates, spell
+from replicate.market.tables.finding import Table, cut_short, listing
+from replicate.market.tables.numbers import is_number, read_numbers
+from replicate.market.tables.sheets import Source, read_sheet
+from replicate.market.tables.timestamps import Moment, parse_day, parse_moment
+from replicate.market.vendors import columns
+from replicate.market.vendors.captions import read_facts
+from replicate.market.vendors.layouts import find_quotes, read_contracts
 
 _CONTRACT = ["expiry", "root", "kind", "strike"]
 _SAME_SNAPSHOT = pd.Timedelta(hours=1)

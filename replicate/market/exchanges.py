@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 
 import pandas as pd
 
-from replicate.market.moments import localize
+from replicate.market.tables.timestamps import localize
 
 US, INDIA = "XNYS", "XBOM"  # exchange-calendars' names; the NSE keeps Bombay's days and hours
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from replicate.market.tables import listing
+from replicate.market.tables.finding import listing
 
 LONGEST_CLOSURE = 14  # days; exchanges have shut for up to twelve
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])

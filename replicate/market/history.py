@@ -9,8 +9,8 @@ import pandas as pd
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.hazards import hazards
 from replicate.market.series import Dated, one_per_day, read_dated
-from replicate.market.sheets import Source, read_sheet
-from replicate.market.tables import listing
+from replicate.market.tables.finding import listing
+from replicate.market.tables.sheets import Source, read_sheet
 
 _QUOTED_IN_PERCENT = re.compile(r"DTB\d\w*|DGS\d\w*|TB\dMS|DFF|FEDFUNDS|EFFR|SOFR|\^IRX|.*%.*")
 

@@ -12,11 +12,11 @@ import pandas as pd
 from pdesolvers.errors import InputError
 from replicate.market.chain import Chain
 from replicate.market.chain_files import read_chain
-from replicate.market.downloads import TICKER, download_chain, download_history
 from replicate.market.history import read_history
-from replicate.market.moments import Moment
-from replicate.market.sheets import Source
-from replicate.market.tables import shorten
+from replicate.market.tables.finding import shorten
+from replicate.market.tables.sheets import Source
+from replicate.market.tables.timestamps import Moment
+from replicate.market.yahoo.downloads import TICKER, download_chain, download_history
 
 _PREFIX = "yahoo:"
 # After a dot, Yahoo has only an exchange's code: one or two letters, or one of a few longer ones.

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdesolvers.errors import InputError
-from replicate.market import columns
-from replicate.market.dates import (
+from replicate.market.tables.dates import (
     Stamps,
     clock_column,
     is_time_of_day,
@@ -17,9 +16,10 @@ from replicate.market.dates import (
     read_dates,
     spell,
 )
-from replicate.market.numbers import all_plain, is_number, read_numbers
-from replicate.market.sheets import HEAD_ROWS, Row, Sheet, is_blank
-from replicate.market.tables import Table, cut_short, cut_table, headings, listing, shorten
+from replicate.market.tables.finding import Table, cut_short, cut_table, headings, listing, shorten
+from replicate.market.tables.numbers import all_plain, is_number, read_numbers
+from replicate.market.tables.sheets import HEAD_ROWS, Row, Sheet, is_blank
+from replicate.market.vendors import columns
 
 _EVENT = re.compile(r"divid|split", re.I)
 

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pdesolvers.arrays import Array, IntArray
-from replicate.program.curve import Curve
+from replicate.program.polyline import Polyline
 
 
 class Claim:
     """A payoff at expiry. `stopping` adds the claims that can end earlier."""
 
-    curve: Curve
+    curve: Polyline
     stops_early = False
 
     @property
@@ -26,7 +26,7 @@ class Claim:
         return self.curve.convexity
 
     @property
-    def final_curve(self) -> Curve:
+    def final_curve(self) -> Polyline:
         """What it pays at expiry, if it was alive on the date before."""
         return self.curve
 
@@ -57,7 +57,7 @@ class Claim:
 class Shaped(Claim):
     """Any European payoff."""
 
-    curve: Curve
+    curve: Polyline
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,9 @@ class Struck(Claim):
     strike: float
 
     @cached_property
-    def curve(self) -> Curve:  # type: ignore[override]
+    def curve(self) -> Polyline:  # type: ignore[override]
         knots = self.strike * np.arange(3.0)
-        return Curve(knots, self.payoff(knots))
+        return Polyline(knots, self.payoff(knots))
 
     def payoff(self, forwards: Array) -> Array:
         return np.maximum(self.sign * (forwards - self.strike), 0.0)

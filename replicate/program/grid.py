@@ -12,7 +12,7 @@ import numpy as np
 from pdesolvers import checks
 from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import InputError
-from replicate.program.jit import inlined, kernel
+from pdesolvers.jit import inlined, kernel
 from replicate.program.sample import Sample
 
 MIN_LEVELS = 5

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from pdesolvers.arrays import Array
-from replicate.program.ledger import Hedge
+from replicate.program.hedge import Hedge
 from replicate.program.problem import Problem
 from replicate.program.sample import Sample, forward_chunks
 from replicate.program.solvers import Solution, Solver

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pdesolvers.arrays import Array, IntArray
+from pdesolvers.jit import kernel
+from pdesolvers.simd import add_multiple
 from replicate.program.grid import Grid, basis
-from replicate.program.jit import kernel
-from replicate.program.simd import add_multiple
 
 
-class Legs(NamedTuple):
+class PathSteps(NamedTuple):
     """Stretches of paths: row p starts on date `first[p]` and takes `steps[p]` steps.
 
     It ends by paying `cash[p]`, or, where that is NaN, on the portfolio that the grid gives.
@@ -51,8 +51,8 @@ class Moments(NamedTuple):
             np.zeros((dates - 1, levels, 4 * levels + 2)),
         )
 
-    def add(self, grid: Grid, legs: Legs) -> None:
-        _accumulate(grid.nodes, grid.paper_rule, *legs, *self)
+    def add(self, grid: Grid, stretches: PathSteps) -> None:
+        _accumulate(grid.nodes, grid.paper_rule, *stretches, *self)
 
     def total_financing(self) -> tuple[Array, float]:
         """The sum of a over all steps so far, as (row, cash)."""

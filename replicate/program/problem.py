@@ -12,8 +12,8 @@ from replicate.program.claim import Claim
 from replicate.program.constraints import Expression, Family, Setting
 from replicate.program.grid import Grid, basis_row
 from replicate.program.implied_rows import needed
-from replicate.program.legs import filler_legs, path_legs
-from replicate.program.moments import Legs, Moments
+from replicate.program.moments import Moments, PathSteps
+from replicate.program.path_steps import filler_steps, steps_of_paths
 from replicate.program.quadratic import Inequalities, QuadraticProgram
 from replicate.program.sample import Sample
 from replicate.program.unknowns import Unknowns
@@ -29,7 +29,7 @@ class Problem:
     families: tuple[Family, ...]
     side: Array  # see constraints.Setting
     node_penalty: float  # see Moments.penalise_node_means
-    filler_weight: float  # see filler_legs
+    filler_weight: float  # see filler_steps
     prune: bool = True  # keep rows that others imply from the solver
 
     @cached_property
@@ -86,8 +86,8 @@ class Problem:
         """
         weights = self.sample.weights if weights is None else weights
         moments = Moments.zeros(self.grid)
-        for legs in path_legs(self.sample, self.claim, self.grid, weights):
-            moments.add(self.grid, legs)
+        for stretches in steps_of_paths(self.sample, self.claim, self.grid, weights):
+            moments.add(self.grid, stretches)
         if price is None:
             row, constant = moments.total_financing()
         else:
@@ -112,5 +112,5 @@ class Problem:
         return float(np.sum(basis_row(self.grid, 0, 1.0) * holdings.ravel()))
 
     @cached_property
-    def _filler(self) -> Legs:
-        return filler_legs(self.grid, self.claim, self.sample.step_vol, self.filler_weight)
+    def _filler(self) -> PathSteps:
+        return filler_steps(self.grid, self.claim, self.sample.step_vol, self.filler_weight)

@@ -7,8 +7,8 @@ import numpy as np
 
 from pdesolvers.arrays import Array, IntArray
 from replicate.program.claim import Struck
-from replicate.program.curve import Curve
 from replicate.program.grid import Grid
+from replicate.program.polyline import Polyline
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +31,13 @@ class KnockOut(Struck):
         return 0.0
 
     @property
-    def final_curve(self) -> Curve:
+    def final_curve(self) -> Polyline:
         def paid(forwards: Array) -> Array:
             return np.where(
                 (forwards > self.barriers[-1]) == self.is_down, self.payoff(forwards), 0.0
             )
 
-        return Curve.through(paid, [self.strike], self.barriers[-1:])
+        return Polyline.through(paid, [self.strike], self.barriers[-1:])
 
     def corners(self, spread: float) -> Array:
         barrier = self.barriers[2 * len(self.barriers) // 3]

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pdesolvers.arrays import Array, BoolArray, IntArray
+from pdesolvers.jit import kernel
 from replicate.program.affine import Affine
-from replicate.program.jit import kernel
 from replicate.program.moments import Moments
 
 

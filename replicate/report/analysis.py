@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from pdesolvers.errors import InputError, PricingError
 from replicate.market import Chain
 from replicate.report import arbitrage, measures
-from replicate.report.inputs import Inputs, noting
+from replicate.report.sources import Inputs, noting
 from replicate.smile import Smile, smile
-from replicate.smile.expiries import Expiry, choose, contracts, live_expiries
+from replicate.surface.expiries import Expiry, choose, contracts, live_expiries
 
 _WELL_QUOTED = 10  # bids
 _FACTS = ("root", "forward", "forward_source", "rate", "rate_source", "american")

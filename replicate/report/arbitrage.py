@@ -9,7 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from pdesolvers.analytic.vanilla import black_scholes
 from pdesolvers.arrays import Array
-from replicate.smile.quotes import MarketSmile
+from replicate.surface.quoted import MarketSmile
 
 _ROUNDING = 1e-9  # of the strike
 

@@ -23,11 +23,11 @@ from pydantic import (
 
 from pdesolvers import checks
 from pdesolvers.errors import InputError
-from replicate.market.decoding import read_bytes
-from replicate.market.downloads import TICKER
 from replicate.market.exchanges import INDIA, US, exchange_of
-from replicate.market.moments import parse_day, parse_moment
-from replicate.market.tables import shorten
+from replicate.market.tables.decoding import read_bytes
+from replicate.market.tables.finding import shorten
+from replicate.market.tables.timestamps import parse_day, parse_moment
+from replicate.market.yahoo.downloads import TICKER
 
 VERSION = 1
 YAHOO = "yahoo:"

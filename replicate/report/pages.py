@@ -16,8 +16,8 @@ import pandas as pd
 from replicate.files import write_atomically
 from replicate.market.exchanges import EXCHANGES
 from replicate.report import charts
-from replicate.report.inputs import closes_since
 from replicate.report.outcome import Outcome
+from replicate.report.sources import closes_since
 from replicate.report.store import RESULTS, VERSION, Run, Store, folder_name, to_json
 
 LEAST_DELTA = 0.05  # further out, gaps in volatility are large but worth almost nothing

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from replicate.market.chain import COLUMNS
-from replicate.report.inputs import Inputs, closes_since, session
 from replicate.report.job import Underlying
+from replicate.report.sources import Inputs, closes_since, session
 from replicate.report.store import to_json
 
 

@@ -15,11 +15,11 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.errors import DownloadError
 from replicate.market.exchanges import EXCHANGES
-from replicate.report import inputs, pages, records
+from replicate.report import pages, records, sources
 from replicate.report.analysis import Results, analyse, explain
-from replicate.report.inputs import Inputs
 from replicate.report.job import Job, Underlying, in_keys, locate, read_job
 from replicate.report.outcome import Outcome
+from replicate.report.sources import Inputs
 from replicate.report.store import Run, Store, exclusive, log
 from replicate.workers import spread
 
@@ -133,12 +133,12 @@ class _Runner:
         symbol, notes = underlying.symbol, list[str]()
         today = EXCHANGES[underlying.calendar].clock(self.now).normalize()
         downloads = underlying.chain_ticker and not self.offline
-        if downloads and not inputs.is_open(underlying.calendar, today):
+        if downloads and not sources.is_open(underlying.calendar, today):
             self.outcomes[symbol].status = "closed"
             self._log(logging.INFO, f"{symbol}: skipped, as the exchange is closed today")
             return None
-        with inputs.noting(notes):
-            given = inputs.load(
+        with sources.noting(notes):
+            given = sources.load(
                 underlying, self.job.settings(underlying), self.folder, self.offline
             )
         if given.chain.stale and not self.offline:
@@ -153,7 +153,7 @@ class _Runner:
             self._settle(run, "unchanged")
             return None
         if run and downloads:
-            inputs.check_not_thinner(given.chain, run.table("quotes"), run.date)
+            sources.check_not_thinner(given.chain, run.table("quotes"), run.date)
         return record | {"notes": notes}, given
 
     def _keep(self, record: dict[str, Any], given: Inputs, results: Results) -> None:
@@ -174,7 +174,7 @@ class _Runner:
         outcome = self.outcomes.setdefault(run.symbol, Outcome(run.symbol))
         outcome.status, outcome.quote_date = status, run.date
         outcome.page = str(pages.page_path(self.store, run))
-        outcome.stale = inputs.closes_since(run.exchange, pd.Timestamp(run.date), self.now) > 0
+        outcome.stale = sources.closes_since(run.exchange, pd.Timestamp(run.date), self.now) > 0
         age = "stale " if outcome.stale and status != "rebuilt" else ""
         level = logging.WARNING if age else logging.INFO
         self._log(level, f"{run.symbol}: {status} report on the {age}quotes of {run.date}")

@@ -13,15 +13,15 @@ from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol
 from replicate.market import Chain
-from replicate.market.moments import Moment
+from replicate.market.tables.timestamps import Moment
 from replicate.paths.historical import checked_closes, historical_paths
 from replicate.paths.weighting import effective_count
 from replicate.program.held_out import standard_error
+from replicate.smile.convexity import arbitrage_free
 from replicate.smile.matching import chosen_rows, matched
-from replicate.smile.quotes import MarketSmile, market_smile
-from replicate.smile.replicated import Anchor, calibrate, replicate_calls
 from replicate.smile.result import Smile
-from replicate.smile.shape import arbitrage_free
+from replicate.strategy.anchors import Anchor, calibrate, replicate_calls
+from replicate.surface.quoted import MarketSmile, market_smile
 
 _STALE_HISTORY = pd.Timedelta(days=14)
 # Weights bring old windows up to date, and the wings need more than one or two crashes.

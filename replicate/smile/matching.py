@@ -13,13 +13,13 @@ from pdesolvers.analytic.vanilla import black_scholes
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
 from replicate.market import Chain
-from replicate.market.listed import listed_options
+from replicate.market.same_expiry import listed_options
 from replicate.paths.weighting import Targets, matching_weights
 from replicate.program.ordering import shuffled_if_sorted
 from replicate.program.sample import checked_paths, common_start, describe
 from replicate.program.units import Units
-from replicate.smile.quotes import MarketSmile
-from replicate.smile.replicated import Anchor, replicate_calls
+from replicate.strategy.anchors import Anchor, replicate_calls
+from replicate.surface.quoted import MarketSmile
 
 MAX_QUOTES = 12
 _DELTA_SLACK = 0.1  # how far from the delta asked for the nearest quote may be

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from replicate.smile.quotes import MarketSmile
+from replicate.surface.quoted import MarketSmile
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +81,7 @@ class Smile:
 
     def plot(self) -> "Figure":
         """The market's bid-ask band and the replicated smile, in volatility."""
-        from replicate.figures import smile_chart
+        from replicate.smile.plots import smile_chart
 
         title = f"{self.market.root} options expiring {self.market.expiry:%Y-%m-%d}".strip()
         return smile_chart(self.table, self.forward, self.atm_vol, title[0].upper() + title[1:])

@@ -5,7 +5,7 @@ import pytest
 
 import pdesolvers as pde
 import replicate as rp
-from replicate.backtest.model import Valuation
+from replicate.hedging.valuation import Valuation
 
 CONTRACTS = {
     "digital": lambda s, t: rp.Digital("call", s, t, cash=0.05 * s),

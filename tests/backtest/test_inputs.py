@@ -11,7 +11,7 @@ import pytest
 
 import replicate as rp
 from replicate.backtest import sharing
-from replicate.backtest.timeline import forecast
+from replicate.hedging.timeline import forecast
 
 
 @pytest.mark.parametrize(
@@ -191,7 +191,7 @@ def test_a_workers_threads_keep_their_warnings_apart(lognormal):
         return 0.0
 
     with pytest.warns(rp.DataWarning, match="chatty warned"):
-        desk = rp.backtest(lognormal(280), policies=chatty)._desk
+        desk = rp.backtest(lognormal(280), policies=chatty)._seller
     with ThreadPoolExecutor(2) as pool:
         for (sale,) in pool.map(partial(sharing._sell, desk), [[250], [251]]):
             assert [each.reason for each in sale.warnings] == [str(sale.option.strike)]

@@ -6,7 +6,7 @@ import pytest
 
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import Chain, read_chain
-from replicate.market.symbols import all_regular, parse_symbol, parse_symbols
+from replicate.market.vendors.symbols import all_regular, parse_symbol, parse_symbols
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -11,7 +11,7 @@ import pytest
 
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import last_close, read_history, read_rates, sample_history, sample_vix
-from replicate.market.decoding import MAX_BYTES
+from replicate.market.tables.decoding import MAX_BYTES
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,10 +7,10 @@ import pdesolvers as pde
 import replicate as rp
 from replicate.program.claim import Vanilla
 from replicate.program.grid import basis_row
-from replicate.program.ledger import Hedge
-from replicate.program.legs import path_legs
+from replicate.program.hedge import Hedge
 from replicate.program.methods import METHODS
 from replicate.program.moments import Moments
+from replicate.program.path_steps import steps_of_paths
 from replicate.program.sample import describe
 from replicate.program.units import Units
 
@@ -22,7 +22,7 @@ def build(method):
     sample = describe(PATHS, Units(62, 0.1, 0.0, 0.2))
     problem = METHODS[method](sample, Vanilla(1.0, 1.01), 7, ())
     moments = Moments.zeros(problem.grid)
-    for legs in path_legs(sample, problem.claim, problem.grid, sample.weights):
+    for legs in steps_of_paths(sample, problem.claim, problem.grid, sample.weights):
         moments.add(problem.grid, legs)
     return problem, moments, PATHS / sample.units.price(sample.times)
 

@@ -25,7 +25,7 @@ def invented_quotes(date="2018-06-15", days=(7,), vol=0.2, skew=0.0, spot=100.0)
     return pd.concat(tables, ignore_index=True).round(8)
 
 
-class Desk:
+class Seller:
     """A folder with a job file, a short history and invented quotes."""
 
     def __init__(self, folder):
@@ -67,7 +67,7 @@ def quotes():
 
 @pytest.fixture(scope="session")
 def new_desk(tmp_path_factory):
-    return lambda: Desk(tmp_path_factory.mktemp("desk"))
+    return lambda: Seller(tmp_path_factory.mktemp("desk"))
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ import replicate as rp
 from replicate.report import arbitrage, measures
 from replicate.report.analysis import chosen_expiries
 from replicate.report.pages import extremes
-from replicate.smile.quotes import market_smile
+from replicate.surface.quoted import market_smile
 
 
 def skewed_vol_at(delta, years, vol=0.2, skew=-0.5):

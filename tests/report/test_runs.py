@@ -11,7 +11,7 @@ import pytest
 
 import replicate as rp
 from pdesolvers.errors import InputError
-from replicate.report import analysis, inputs, run_job
+from replicate.report import analysis, run_job, sources
 from replicate.report.store import folder_name
 
 SAMPLE = Path(__file__).parent / "version1"
@@ -162,7 +162,7 @@ def test_quotes_turn_stale_at_the_next_close(desk, set_clock):
 )
 def test_quotes_are_dated_by_their_trading_day(quotes, time, day):
     chain = rp.Chain(quotes().assign(root=""), quote_time=time, exchange="XNYS")
-    assert inputs.session(chain) == pd.Timestamp(day)
+    assert sources.session(chain) == pd.Timestamp(day)
 
 
 def test_the_jobs_exchange_sets_the_clock(desk):

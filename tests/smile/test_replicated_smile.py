@@ -5,7 +5,7 @@ import pytest
 import pdesolvers as pde
 import replicate as rp
 from replicate.paths.calibration import stretched
-from replicate.smile.replicated import calibrate
+from replicate.strategy.anchors import calibrate
 
 HISTORY = rp.sample_history()
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import SolverError
-from replicate.program.jit import kernel
+from pdesolvers.jit import kernel
 from replicate.program.quadratic import Answer, QuadraticProgram
 from replicate.program.solvers.normal_equations import NormalEquations
 

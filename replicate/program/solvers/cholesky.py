@@ -11,17 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdesolvers.arrays import Array, IntArray
-from replicate.program.jit import inlined, kernel
-from replicate.program.simd import (
-    lane,
-    lane_sums,
-    less_product,
-    load,
-    scalar,
-    store,
-    times,
-    zeros,
-)
+from pdesolvers.jit import inlined, kernel
+from pdesolvers.simd import lane, lane_sums, less_product, load, scalar, store, times, zeros
 
 
 class Band(NamedTuple):

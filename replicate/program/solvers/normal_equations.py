@@ -7,7 +7,7 @@ the one dense row; it costs half a solve against the same factor.
 import numpy as np
 
 from pdesolvers.arrays import Array, IntArray
-from replicate.program.jit import inlined, kernel
+from pdesolvers.jit import inlined, kernel
 from replicate.program.quadratic import QuadraticProgram
 from replicate.program.solvers import cholesky
 

@@ -1,0 +1,1 @@
+"""American options from the integral equation for their exercise boundary."""

@@ -1,0 +1,1 @@
+"""What to hold today: the policies that both a back-test and a trader follow."""

@@ -1,0 +1,93 @@
+"""What the past says at one close: windows to fit on, and three small regressions."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pdesolvers.arrays import Array, BoolArray
+from pdesolvers.errors import InputError
+from replicate.hedging.day import Day
+from replicate.paths.historical import TRADING_DAYS
+
+LEAST_LIVES = 6  # of the option: the shortest history that is fitted
+_MOST_SCALING = 10.0  # a run of stale prices must not blow a window up
+_RECENCY = 0.5 ** (np.arange(5 * TRADING_DAYS)[::-1] / TRADING_DAYS)  # a half-life of a year
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Overlapping windows of the past, oldest first, each shaped (n_paths, steps + 1).
+
+    Both are logarithms of growth since the window's start. `moves` are the price's, brought
+    from the volatility at that start to today's.
+    """
+
+    moves: Array
+    vol_moves: Array
+
+    @classmethod
+    def known_on(cls, day: Day, lookback: float) -> "Windows":
+        count = 1 + round(lookback * TRADING_DAYS)
+        vols = _completed(day._past("vols", count), day._past("forecasts", count))
+        if len(vols) <= LEAST_LIVES * day.steps:
+            raise InputError(
+                f"too little history to fit on: options of {day.steps} steps need "
+                f"{LEAST_LIVES * day.steps + 1} closes with a volatility; start later"
+            )
+        prices = sliding_window_view(np.log(day._past("closes", len(vols))), day.steps + 1)
+        levels = sliding_window_view(np.log(vols), day.steps + 1)
+        scale = np.clip(day.vol / vols[: len(prices), None], 1 / _MOST_SCALING, _MOST_SCALING)
+        return cls(scale * (prices - prices[:, :1]), levels - levels[:, :1])
+
+    def halves(self) -> tuple[BoolArray, BoolArray]:
+        """Two sets of windows from alternate stretches of time, with no return in common."""
+        count, steps = self.moves.shape[0], self.moves.shape[1] - 1
+        returns = count + steps - 1
+        stretches = 2 * min(max(returns // (30 * steps), 1), 3)
+        stretch = np.arange(returns) * stretches // returns
+        first, last = stretch[:count], stretch[steps - 1 :]
+        return (first == last) & (first % 2 == 0), (first == last) & (first % 2 == 1)
+
+    def surprise(self, step: int | slice, move: Array | float, vol_move: Array | float) -> Array:
+        """The part of a change in log volatility that the price's move does not explain."""
+        intercept, slope = self._vol_on_price
+        return np.asarray(vol_move - intercept[step] - slope[step] * move)
+
+    @cached_property
+    def _vol_on_price(self) -> tuple[Array, Array]:
+        mean = self.moves.mean(axis=0)
+        centred = self.moves - mean
+        scatter = np.einsum("pj,pj->j", centred, centred)
+        slope = np.einsum("pj,pj->j", centred, self.vol_moves) / np.maximum(scatter, 1e-300)
+        return self.vol_moves.mean(axis=0) - slope * mean, slope
+
+
+def expected_return(day: Day) -> float:
+    """Tomorrow's log return, from today's and the autocorrelation of the last year or two."""
+    returns = np.diff(np.log(day._past("closes", len(_RECENCY) + 1)))
+    weighted = _RECENCY[-len(returns) :] * returns
+    square = np.sum(weighted * returns)
+    return float(returns[-1] * np.sum(weighted[1:] * returns[:-1]) / square) if square else 0.0
+
+
+def agreement(first: Array, second: Array, lives: float) -> float:
+    """The share of the mean of two independent estimates that is not noise, from 0 to 1.
+
+    Their difference is noise alone, and as large as the noise in their sum. It is counted more
+    than once, and the more the fewer option `lives` the history spans, so that chance agreement
+    seldom earns any trust.
+    """
+    total, doubt = np.var(first + second), 1.25 + 30 / lives
+    return max(1 - doubt * float(np.var(first - second) / total), 0.0) if total else 0.0
+
+
+def _completed(vols: Array, forecasts: Array) -> Array:
+    """`vols`, with the forecast at its level wherever there was none, from the first known."""
+    ratios = vols / forecasts
+    gaps = np.isnan(vols)
+    if gaps.any() and not np.isnan(ratios).all():
+        vols = np.where(gaps, forecasts * math.exp(np.nanmean(np.log(ratios))), vols)
+    return vols[1 + max(np.flatnonzero(np.isnan(vols)), default=-1) :]

@@ -1,0 +1,90 @@
+"""The policy that fits a hedge to the history at each entry."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import pdesolvers as pde
+from pdesolvers import checks
+from pdesolvers.arrays import Array
+from pdesolvers.errors import DataWarning, InputError
+from replicate.hedging.adapted import Adapted
+from replicate.hedging.day import Day
+from replicate.hedging.evidence import Windows
+from replicate.strategy.fitting import fit
+from replicate.strategy.result import Strategy
+
+_LOOKBACK = 10.0  # years
+_LEVELS = 17  # more would follow the noise in half of ten years' windows
+_LEAST_BEYOND = 3  # windows that end on each side of the strike
+_SUPPLIED = {"option", "paths", "rate", "dividend_yield", "weights", "dates"}
+_NOT_IN_THE_LEDGER = {"instruments", "position_limit"}
+_OWN_SHAPE = {"constraints", "method", "objective"}  # what blending with a delta would undo
+
+
+class Replication:
+    """The `replication` policy: at each entry, `fit` on the history's overlapping windows.
+
+    Args:
+        lookback: Years of history to use at most; by default ten, or twenty option lives.
+        adapt: For European calls and puts, whether to follow each day's volatility and to move
+            towards the Black-Scholes delta where the history is unsure. Without it the position
+            is `Strategy.delta` as it stands. By default it is on, unless `settings` has
+            `constraints`, `method` or `objective`.
+        settings: Passed on to `fit`. With `cost`, it trades only at the edges of the fitted band.
+
+    >>> import replicate as rp
+    >>> policies = {"as_fitted": Replication(lookback=5, adapt=False, levels=30)}
+    >>> list(rp.backtest(rp.sample_history(), start="2018-01-01", policies=policies).pnl)
+    ['as_fitted', 'black_scholes']
+    """
+
+    def __init__(
+        self, *, lookback: float | None = None, adapt: bool | None = None, **settings: Any
+    ) -> None:
+        offered = set(inspect.signature(fit).parameters) - _SUPPLIED - _NOT_IN_THE_LEDGER
+        for name in settings:
+            checks.choice("setting", name, sorted(offered))
+        self._lookback = None if lookback is None else checks.positive("lookback", lookback)
+        self._adapt = (
+            _OWN_SHAPE.isdisjoint(settings) if adapt is None else checks.flag("adapt", adapt)
+        )
+        self._settings = settings
+
+    def __call__(self, day: Day) -> float:
+        if day.step == 0:
+            self._hedge = self._fitted(day)
+        return self._hedge(day)
+
+    def _fitted(self, day: Day) -> Callable[[Day], float]:
+        lookback = self._lookback or max(_LOOKBACK, 20 * day.time_left)
+        settings: dict[str, Any] = {"held_out": False, **self._settings}
+        solve = partial(fit, day.option, rate=day.rate, dividend_yield=day.dividend_yield)
+        if not (self._adapt and type(day.option) is pde.European):
+            paths = day.spot * np.exp(Windows.known_on(day, lookback).moves)
+            return partial(_as_fitted, solve(paths, **settings))
+        try:
+            windows = Windows.known_on(day, lookback)
+            halves = _paths_by_half(windows, day)
+        except InputError as error:
+            warnings.warn(f"held the Black-Scholes delta: {error}", DataWarning, stacklevel=2)
+            return lambda day: float(day.greeks().delta)
+        strategies = [solve(paths, **{"levels": _LEVELS, **settings}) for paths in halves]
+        return Adapted(day, windows, strategies)
+
+
+def _as_fitted(strategy: Strategy, day: Day) -> float:
+    return float(strategy.delta(day.time, day.spot, touched=day.touched, holding=day.holding))
+
+
+def _paths_by_half(windows: Windows, day: Day) -> list[Array]:
+    halves = [day.spot * np.exp(windows.moves[half]) for half in windows.halves()]
+    for paths in halves:
+        sides = np.sign(paths[:, -1] - day.option.strike)
+        if min(np.sum(sides > 0), np.sum(sides < 0)) < _LEAST_BEYOND:
+            raise InputError("too few past windows end beyond the strike to fit on")
+    return halves

@@ -1,0 +1,42 @@
+"""The policy that follows Ryabchenko, Sarykalin and Uryasev to the letter."""
+
+import math
+import warnings
+
+import numpy as np
+
+from pdesolvers.errors import DataWarning
+from replicate.hedging.day import Day
+from replicate.paths import historical_paths
+from replicate.strategy.fitting import fit
+
+_PATHS = 100
+
+
+class PaperReplication:
+    """Problem (9) on 100 disjoint windows, stretched to the volatility at entry.
+
+    It knows neither dividends nor negative rates, so with those it is posed on forward prices.
+    """
+
+    def __call__(self, day: Day) -> float:
+        if day.step == 0:
+            # `fit` would ask for more paths, and so few are the recipe.
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                self._fit(day)
+        price = math.log(day.spot) + self._carry * day.time_left
+        stock = np.interp(price, self._log_levels, self._stock[day.step])  # rule (6)
+        return float(stock * math.exp(-self._yield * day.time_left))
+
+    def _fit(self, day: Day) -> None:
+        closes = day._past("closes", _PATHS * day.steps + 1)
+        paths = historical_paths(
+            closes, day.option.expiry, day.steps, vol=day.vol, windows="disjoint", scaling=None,
+            lookback=len(closes),
+        )  # fmt: skip
+        as_printed = day.rate >= 0 and day.dividend_yield == 0
+        self._carry = 0.0 if as_printed else day.rate - day.dividend_yield
+        self._yield = day.dividend_yield
+        paths *= np.exp(self._carry * np.linspace(day.time_left, 0.0, day.steps + 1))
+        strategy = fit(day.option, paths, day.rate if as_printed else 0.0, method="rsu")
+        self._log_levels, self._stock = np.log(strategy.levels), strategy.stock

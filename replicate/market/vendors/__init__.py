@@ -1,0 +1,1 @@
+"""What each vendor's headings, captions and symbols mean."""

@@ -1,0 +1,1 @@
+"""Downloads from Yahoo, and their cache."""

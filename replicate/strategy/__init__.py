@@ -1,0 +1,1 @@
+"""`fit`, and the `Strategy` that it returns: its file, its text and its figures."""

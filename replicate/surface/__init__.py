@@ -1,0 +1,1 @@
+"""What the quotes imply: forwards and volatilities."""
