@@ -8,6 +8,7 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_njit: Any = numba.njit
 FUSED = frozenset({"contract"})
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 REORDERED = frozenset({"contract", "reassoc", "nsz"})
@@ -24,9 +25,9 @@ def compiled(
 
     def compile_(function: _Function) -> _Function:
         try:
-            return cast(_Function, numba.njit(*signature, cache=True, **options)(function))
+            return cast(_Function, _njit(*signature, cache=True, **options)(function))
         except RuntimeError:
-            return cast(_Function, numba.njit(*signature, **options)(function))
+            return cast(_Function, _njit(*signature, **options)(function))
 
     return compile_
 
