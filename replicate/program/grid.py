@@ -81,7 +81,9 @@ def fitted_grid(sample: Sample, corners: Array, levels: int) -> Grid:
     logs = np.union1d(np.linspace(low, high, 2_000), centres)
     rank = np.arcsinh((logs[:, None] - centres) / width).sum(axis=1)
     pinned = np.interp(centres, logs, rank)
-    wanted = np.rint((levels - 1) * (pinned - rank[0]) / (rank[-1] - rank[0]))
+    # A symmetric grid with an even count puts a corner just half way between two levels, and
+    # rounding must not be left to choose between them.
+    wanted = np.rint((levels - 1) * (pinned - rank[0]) / (rank[-1] - rank[0]) - 1e-6)
     places, kept = np.unique(np.clip(wanted, 2, levels - 3), return_index=True)
     even = np.interp(
         np.arange(levels), [0, *places, levels - 1], [rank[0], *pinned[kept], rank[-1]]
