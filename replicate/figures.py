@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from pdesolvers import checks
 from replicate.files import write_atomically
+from replicate.palette import FAINT, MARKET, MODEL, THIRD
 
-MODEL, MARKET, FAINT = "#1f5fa8", "#c8501e", "#8a8a8a"
+__all__ = ["FAINT", "MARKET", "MODEL", "THIRD", "Picture", "blank", "save", "tidy"]
 
 
 class Picture(Figure):

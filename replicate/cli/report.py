@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -25,6 +26,14 @@ def report(
     offline: options.Offline = False,
     quiet: Annotated[bool, Option("--quiet", help="Print only warnings and failures.")] = False,
     json: options.Json = False,
+    only_at: Annotated[
+        str | None,
+        Option(
+            metavar="HH:MM",
+            help="For timers: do nothing, except in the hour from this time on a weekday, "
+            "by the exchange's clock.",
+        ),
+    ] = None,
 ) -> None:
     """Write a page of smiles for each symbol in a job file.
 
@@ -37,10 +46,13 @@ def report(
     if init:
         _write_starter(job)
         return
-    from replicate.report import run_job
+    from replicate.report import run_job, timers
     from replicate.report.job import locate, read_job
 
-    index = locate(job.expanduser().parent, read_job(job).output) / "index.html"
+    parsed = read_job(job)
+    if only_at and not timers.is_due(timers.parse_time(only_at), parsed.zone(), datetime.now(UTC)):
+        return
+    index = locate(job.expanduser().parent, parsed.output) / "index.html"
     if not quiet:
         output.announce_compilation()
     with _logging(logging.WARNING if quiet else logging.INFO):

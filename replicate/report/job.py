@@ -23,7 +23,7 @@ from pydantic import (
 
 from pdesolvers import checks
 from pdesolvers.errors import InputError
-from replicate.market.exchanges import INDIA, US, exchange_of
+from replicate.market.exchanges import EXCHANGES, INDIA, US, exchange_of
 from replicate.market.tables.decoding import read_bytes
 from replicate.market.tables.finding import shorten
 from replicate.market.tables.timestamps import parse_day, parse_moment
@@ -140,6 +140,13 @@ class Job(Settings):
                 raise ValueError(f"symbol {shorten(each.symbol)} is listed twice; rename one")
             seen.add(each.symbol)
         return self
+
+    def zone(self) -> str:
+        """The one clock on which the job can be timed."""
+        zone, *others = sorted({EXCHANGES[each.calendar].zone for each in self.underlying})
+        if others:
+            raise InputError(f"the job spans {zone} and {others[0]}; write one for each exchange")
+        return zone
 
     def settings(self, underlying: Underlying) -> Settings:
         keys = set(Settings.model_fields)
