@@ -15,6 +15,7 @@ from pdesolvers.contracts import (
     European,
     Lookback,
 )
+from pdesolvers.curve import Curve
 from pdesolvers.engine import Boundary, Engine, Result, Surface
 from pdesolvers.errors import DataWarning, InputError, PricingError, SolverError
 from pdesolvers.implied import implied_vol, implied_vol_reason, strike_from_delta
@@ -50,6 +51,7 @@ __all__ = [
     "Boundary",
     "ChebyshevCollocation",
     "Compound",
+    "Curve",
     "DataWarning",
     "Digital",
     "Engine",

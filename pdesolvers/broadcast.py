@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
+from pdesolvers.curve import Curve, check_rate, check_yield
 from pdesolvers.errors import InputError
 
-Rule = Callable[[str, float], float]
+Rule = Callable[[str, float], object]
 
 
 def floats(name: str, values: ArrayLike, rule: Rule | None = None) -> Array:
@@ -20,6 +21,9 @@ def floats(name: str, values: ArrayLike, rule: Rule | None = None) -> Array:
             raise TypeError
         array = given.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
+        if name == "expiry":
+            checks.not_a_date(name, values)
+            checks.not_a_date(name, next(np.asarray(values, dtype=object).flat, None))
         raise InputError(f"{name}={values!r:.60} must be a number or an array of them") from None
     if isinstance(values, np.ma.MaskedArray):
         array = np.where(values.mask, np.nan, array)
@@ -42,7 +46,7 @@ def vols(values: ArrayLike) -> Array:
 def signs(kind: ArrayLike) -> Array:
     """+1 for each "call", -1 for each "put"."""
     if isinstance(kind, str):
-        return np.array(1.0 if checks.choice("kind", kind, ("call", "put")) == "call" else -1.0)
+        return np.array(1.0 if checks.kind(kind) == "call" else -1.0)
     try:
         kinds = np.asarray(kind, dtype=str)
     except ValueError:
@@ -50,19 +54,34 @@ def signs(kind: ArrayLike) -> Array:
     calls = kinds == "call"
     known = calls | (kinds == "put")
     if not known.all():
-        checks.choice("kind", str(kinds[~known][0]), ("call", "put"))
+        spelled = [str(word) for word in np.unique(kinds)]
+        calls = np.isin(kinds, [word for word in spelled if checks.kind(word) == "call"])
     return np.asarray(2.0 * calls - 1.0)
 
 
+def rates(name: str, values: ArrayLike | Curve, expiry: Array) -> Array:
+    """A "rate" or a "dividend_yield"; a curve gives its zero rate to each expiry."""
+    rule = check_rate if name == "rate" else check_yield
+    if not isinstance(values, Curve):
+        return floats(name, values, rule)
+    rule(name, values)
+    return np.asarray(values.zero(expiry))
+
+
 def market(
-    expiry: ArrayLike, spot: ArrayLike, rate: ArrayLike, vol: ArrayLike, dividend_yield: ArrayLike
+    expiry: ArrayLike,
+    spot: ArrayLike,
+    rate: ArrayLike | Curve,
+    vol: ArrayLike,
+    dividend_yield: ArrayLike | Curve,
 ) -> dict[str, Array]:
+    years = floats("expiry", expiry, checks.years)
     return {
-        "expiry": floats("expiry", expiry, checks.years),
+        "expiry": years,
         "spot": floats("spot", spot, checks.positive),
-        "rate": floats("rate", rate, checks.rate),
+        "rate": rates("rate", rate, years),
         "vol": vols(vol),
-        "dividend_yield": floats("dividend_yield", dividend_yield, checks.rate),
+        "dividend_yield": rates("dividend_yield", dividend_yield, years),
     }
 
 

@@ -1,17 +1,21 @@
 """Argument checks. Each returns the value in its plain type, or raises `InputError`."""
 
+import datetime
 import math
 import numbers
+import re
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from pdesolvers.errors import InputError
 
 MAX_RATE = 1.0
 DOUBTFUL_RATE = 0.25  # from here on, more often a percentage than a real rate
+MAX_YIELD = 100.0
 MAX_VOL = 5.0
 MAX_YEARS = 100.0
 
+_KINDS: dict[str, Literal["call", "put"]] = {"call": "call", "c": "call", "put": "put", "p": "put"}
 _Choice = TypeVar("_Choice", bound=str)
 
 
@@ -63,6 +67,13 @@ def choice(name: str, value: object, choices: Iterable[_Choice]) -> _Choice:
     raise InputError(f"{name}={value!r} is unknown; use one of {', '.join(map(repr, known))}")
 
 
+def kind(value: object, name: str = "kind") -> Literal["call", "put"]:
+    """The word "call" or "put", from either word or its initial in any case."""
+    if isinstance(value, str) and value.strip().lower() in _KINDS:
+        return _KINDS[value.strip().lower()]
+    raise InputError(f"{name}={value!r} is unknown; use one of 'call', 'put'")
+
+
 def flag(name: str, value: object) -> bool:
     if value not in (True, False):
         raise InputError(f"{name}={value!r} must be True or False")
@@ -73,6 +84,14 @@ def rate(name: str, value: object) -> float:
     """A yearly rate or yield, as a decimal."""
     number = finite(name, value)
     if abs(number) >= MAX_RATE:
+        raise _percent_error(name, number)
+    return number
+
+
+def any_yield(name: str, value: object) -> float:
+    """A yearly yield, as a decimal. The cost of borrowing a share can be far above 100%."""
+    number = finite(name, value)
+    if abs(number) >= MAX_YIELD:
         raise _percent_error(name, number)
     return number
 
@@ -94,6 +113,7 @@ def vol(name: str, value: object) -> float:
 
 def years(name: str, value: object) -> float:
     """A time span in years; zero is allowed."""
+    not_a_date(name, value)
     number = non_negative(name, value)
     if number > MAX_YEARS:
         raise InputError(
@@ -101,6 +121,19 @@ def years(name: str, value: object) -> float:
             f"for {number:g} days pass {number:g} / 365"
         )
     return number
+
+
+def not_a_date(name: str, value: object) -> None:
+    """Refuse a date or a duration where years are wanted, with the way to convert it."""
+    unit = getattr(getattr(value, "dtype", None), "kind", "")
+    if isinstance(value, datetime.timedelta) or unit == "m":
+        raise InputError(f"{name}={value!s:.60} must be in years; pass its days / 365")
+    written = isinstance(value, str) and re.match(r"\s*\d+[-/.]\w+[-/.]\d+", value)
+    if isinstance(value, datetime.date) or unit == "M" or written:
+        raise InputError(
+            f"{name}={value!s:.60} is a date, but years from today are wanted; "
+            "pass (date - today).days / 365"
+        )
 
 
 def tolerance(value: object) -> float | None:

@@ -27,7 +27,7 @@ class Option:
     expiry: float
 
     def __post_init__(self) -> None:
-        checks.choice("kind", self.kind, get_args(Kind))
+        object.__setattr__(self, "kind", checks.kind(self.kind))
         object.__setattr__(self, "strike", checks.positive("strike", self.strike))
         object.__setattr__(self, "expiry", checks.years("expiry", self.expiry))
 

@@ -2,25 +2,30 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
+from pdesolvers.carry import Carry, DividendsLike, Underlying, check_dividends, is_future
+from pdesolvers.curve import Curve, Rate, as_curve, check_rate, check_yield, zero_rate
 from pdesolvers.errors import InputError
 
 MAX_JUMPS_A_YEAR = 10_000.0
 
 
-def _check_fields(model: object, **rules: Callable[[str, object], float]) -> None:
+def _check_fields(model: object, **rules: Callable[[str, object], object]) -> None:
     for name, rule in rules.items():
         object.__setattr__(model, name, rule(name, getattr(model, name)))
 
 
-def _check_market(model: object) -> None:
-    _check_fields(model, spot=checks.positive, rate=checks.rate, dividend_yield=checks.rate)
+def _flat(name: str, rate: Rate) -> float:
+    if isinstance(rate, Curve) and not rate.is_flat:
+        raise InputError(f"this calculation needs one {name}, not a curve; pass a number")
+    return zero_rate(rate, 1.0)
 
 
 def _correlation(name: str, value: object) -> float:
@@ -29,26 +34,89 @@ def _correlation(name: str, value: object) -> float:
     return checks.between(name, round(number, 12) if abs(number) > 1 else number, -1.0, 1.0)
 
 
-@dataclass(frozen=True)
-class BlackScholes:
-    """Geometric Brownian motion with constant `rate`, `vol` and `dividend_yield`.
+class _OneAsset:
+    """What the models of one asset share: the spot, and what it costs and earns to hold."""
+
+    spot: float
+    rate: Rate
+    dividend_yield: Rate
+    dividends: DividendsLike
+    underlying: Underlying
+
+    def __repr__(self) -> str:
+        model: Any = self
+        shown = [f.name for f in fields(model) if f.repr or getattr(self, f.name) != f.default]
+        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
+
+    @property
+    def carry(self) -> Carry:
+        """The rate, yield and dividends, which give discounts and forwards."""
+        return Carry.of(self.rate, self._payout, self.dividends)
+
+    @property
+    def flat_rate(self) -> float:
+        """The rate, for a calculation that cannot follow a curve and must refuse one."""
+        return _flat("rate", self.rate)
+
+    @property
+    def flat_yield(self) -> float:
+        """The yield, for a calculation that must refuse a curve or cash dividends."""
+        if self.dividends:
+            raise InputError("this calculation takes no cash dividends; pass a dividend_yield")
+        return _flat("dividend_yield", self._payout)
+
+    def flattened(self, years: float) -> Self:
+        """The model with the one rate and yield that discount as its curves do over `years`.
+
+        It keeps the cash dividends paid by then.
+        """
+        model: Any = self
+        payout = zero_rate(self.dividend_yield, years)
+        flat: Self = replace(
+            model,
+            rate=zero_rate(self.rate, years),
+            dividend_yield=as_curve(payout) if abs(payout) > checks.MAX_RATE else payout,
+            dividends=self.carry.paid_by(years) if self.dividends else (),
+        )
+        return flat
+
+    @property
+    def _payout(self) -> Rate:
+        """A future has no drift: it moves like a share that yields the interest rate."""
+        return self.rate if self.underlying == "future" else self.dividend_yield
+
+    def _check_market(self) -> None:
+        _check_fields(self, spot=checks.positive, rate=check_rate, dividend_yield=check_yield)
+        dividends = check_dividends(self.dividends)
+        object.__setattr__(self, "dividends", dividends)
+        is_future(self.underlying, self.dividend_yield, dividends)
+
+
+@dataclass(frozen=True, repr=False)
+class BlackScholes(_OneAsset):
+    """Geometric Brownian motion with a constant `vol`.
+
+    In every model of one asset, `rate` and `dividend_yield` are numbers or a `Curve`; `dividends`
+    lists (years, cash) by which the price drops; and `underlying` is "stock" or "future".
 
     >>> BlackScholes(spot=50, rate=0.1, vol=0.2)
     BlackScholes(spot=50.0, rate=0.1, vol=0.2, dividend_yield=0.0)
     """
 
     spot: float
-    rate: float
+    rate: Rate
     vol: float
-    dividend_yield: float = 0.0
+    dividend_yield: Rate = 0.0
+    dividends: DividendsLike = field(default=(), repr=False)
+    underlying: Underlying = field(default="stock", repr=False)
 
     def __post_init__(self) -> None:
-        _check_market(self)
+        self._check_market()
         _check_fields(self, vol=checks.vol)
 
 
-@dataclass(frozen=True)
-class Heston:
+@dataclass(frozen=True, repr=False)
+class Heston(_OneAsset):
     """Stochastic variance: dv = (kappa (theta - v) - vol_risk_price v) dt + xi sqrt(v) dW.
 
     `v0` and `theta` are yearly variances, and `rho` correlates dW with the spot's noise.
@@ -58,17 +126,19 @@ class Heston:
     """
 
     spot: float
-    rate: float
+    rate: Rate
     v0: float
     kappa: float
     theta: float
     xi: float
     rho: float
-    dividend_yield: float = 0.0
+    dividend_yield: Rate = 0.0
     vol_risk_price: float = 0.0
+    dividends: DividendsLike = field(default=(), repr=False)
+    underlying: Underlying = field(default="stock", repr=False)
 
     def __post_init__(self) -> None:
-        _check_market(self)
+        self._check_market()
         _check_fields(
             self,
             v0=checks.vol,
@@ -80,8 +150,8 @@ class Heston:
         )
 
 
-@dataclass(frozen=True)
-class Merton:
+@dataclass(frozen=True, repr=False)
+class Merton(_OneAsset):
     """Black-Scholes with `jump_intensity` jumps a year, and a drift that compensates for them.
 
     The logarithm of each jump is normal, with mean `jump_mean` and deviation `jump_vol`.
@@ -92,15 +162,17 @@ class Merton:
     """
 
     spot: float
-    rate: float
+    rate: Rate
     vol: float
     jump_intensity: float
     jump_mean: float
     jump_vol: float
-    dividend_yield: float = 0.0
+    dividend_yield: Rate = 0.0
+    dividends: DividendsLike = field(default=(), repr=False)
+    underlying: Underlying = field(default="stock", repr=False)
 
     def __post_init__(self) -> None:
-        _check_market(self)
+        self._check_market()
         _check_fields(
             self,
             vol=checks.vol,
@@ -115,8 +187,8 @@ class Merton:
         return math.expm1(self.jump_mean + self.jump_vol**2 / 2)
 
 
-@dataclass(frozen=True)
-class VarianceGamma:
+@dataclass(frozen=True, repr=False)
+class VarianceGamma(_OneAsset):
     """Brownian motion with drift `theta` and volatility `vol`, run on a gamma clock.
 
     The clock keeps time on average, with variance `nu` a year (Madan, Carr and Chang).
@@ -126,14 +198,16 @@ class VarianceGamma:
     """
 
     spot: float
-    rate: float
+    rate: Rate
     vol: float
     nu: float
     theta: float
-    dividend_yield: float = 0.0
+    dividend_yield: Rate = 0.0
+    dividends: DividendsLike = field(default=(), repr=False)
+    underlying: Underlying = field(default="stock", repr=False)
 
     def __post_init__(self) -> None:
-        _check_market(self)
+        self._check_market()
         _check_fields(self, vol=checks.vol, nu=checks.positive, theta=checks.finite)
         if self.nu * (self.theta + self.vol**2 / 2) >= 1:
             raise InputError(
@@ -160,17 +234,17 @@ class MultiBlackScholes:
     """
 
     spots: tuple[float, ...]
-    rate: float
+    rate: Rate
     vols: tuple[float, ...]
     correlation: float | tuple[tuple[float, ...], ...]
-    dividend_yields: tuple[float, ...] = ()
+    dividend_yields: tuple[Rate, ...] = ()
 
     def __post_init__(self) -> None:
-        _check_fields(self, rate=checks.rate)
+        _check_fields(self, rate=check_rate)
         assets = np.asarray(self.spots, dtype=object).size
         if np.asarray(self.dividend_yields, dtype=object).size == 0:
             object.__setattr__(self, "dividend_yields", (0.0,) * assets)
-        rules = {"spots": checks.positive, "vols": checks.vol, "dividend_yields": checks.rate}
+        rules = {"spots": checks.positive, "vols": checks.vol, "dividend_yields": check_yield}
         for name, rule in rules.items():
             values = getattr(self, name)
             if np.asarray(values, dtype=object).shape != (assets,) or assets == 0:
@@ -185,6 +259,15 @@ class MultiBlackScholes:
         matrix = np.full((len(self.spots),) * 2, self.correlation)
         np.fill_diagonal(matrix, 1.0)
         return matrix
+
+    @property
+    def flat_rate(self) -> float:
+        """The rate, for a calculation that cannot follow a curve and must refuse one."""
+        return _flat("rate", self.rate)
+
+    @property
+    def flat_yields(self) -> tuple[float, ...]:
+        return tuple(_flat("dividend_yield", payout) for payout in self.dividend_yields)
 
     def _check_correlation(self, assets: int) -> None:
         given = np.asarray(self.correlation, dtype=object)

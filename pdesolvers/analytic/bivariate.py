@@ -52,10 +52,10 @@ def compound(option: Compound, model: BlackScholes) -> Value:
 
 
 def best_of_two(option: BestOf, model: MultiBlackScholes) -> Value:
-    strike = option.strike * math.exp(-model.rate * option.expiry)
+    strike = option.strike * math.exp(-model.flat_rate * option.expiry)
     assets = [
         spot * math.exp(-dividend_yield * option.expiry)
-        for spot, dividend_yield in zip(model.spots, model.dividend_yields, strict=True)
+        for spot, dividend_yield in zip(model.spots, model.flat_yields, strict=True)
     ]
     spreads = [deviation(vol, option.expiry) for vol in model.vols]
     correlation = float(model.correlation_matrix[0, 1])

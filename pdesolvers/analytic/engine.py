@@ -74,7 +74,7 @@ def _transform(
     option: Option, model: Heston | Merton | VarianceGamma
 ) -> Callable[[], Value] | None:
     if option.expiry == 0 or _stands_still(model):
-        return _formula(option, BlackScholes(model.spot, model.rate, 0.0, model.dividend_yield))
+        return _formula(option, BlackScholes(model.spot, model.flat_rate, 0.0, model.flat_yield))
     if isinstance(model, Merton) and model.vol * math.sqrt(option.expiry) < LEAST_DIFFUSION:
         return partial(lognormal.merton_series, option, model)
     return partial(fourier, option, model)
@@ -89,9 +89,9 @@ def _stands_still(model: Model) -> bool:
 def _stake(option: Option, model: Model) -> float:
     """The size of the terms that a formula adds and subtracts."""
     if isinstance(model, MultiBlackScholes):
-        spot, dividend_yield = sum(model.spots), min(model.dividend_yields)
+        spot, dividend_yield = sum(model.spots), min(model.flat_yields)
     else:
-        spot, dividend_yield = model.spot, model.dividend_yield
+        spot, dividend_yield = model.spot, model.flat_yield
     last = option.underlying if isinstance(option, Compound) else option
     amount = option.cash if isinstance(option, Digital) else spot + max(option.strike, last.strike)
-    return amount * math.exp(-min(model.rate, dividend_yield, 0.0) * last.expiry)
+    return amount * math.exp(-min(model.flat_rate, dividend_yield, 0.0) * last.expiry)

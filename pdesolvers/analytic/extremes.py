@@ -31,7 +31,7 @@ def lookback(option: Lookback, model: BlackScholes) -> Value:
     asset, strike = present_values(option, model)
     cash = strike / option.strike * model.spot
     spread = deviation(model.vol, option.expiry)
-    carry = (model.rate - model.dividend_yield) * option.expiry
+    carry = (model.flat_rate - model.flat_yield) * option.expiry
     mean = mirror * (carry - spread**2 / 2)
     signed_level = mirror * math.log(option.strike / model.spot)
     level = max(signed_level, 0.0)
@@ -60,7 +60,7 @@ def lookback(option: Lookback, model: BlackScholes) -> Value:
 def _knock_out(option: Barrier, model: BlackScholes, mirror: float, level: float) -> Array:
     asset, strike = present_values(option, model)
     spread = deviation(model.vol, option.expiry)
-    carry = (model.rate - model.dividend_yield) * option.expiry
+    carry = (model.flat_rate - model.flat_yield) * option.expiry
     edge = min(mirror * math.log(option.strike / model.spot), level)
 
     def chance(mean: float) -> Array:

@@ -24,8 +24,8 @@ class Value(NamedTuple):
 def present_values(option: Option, model: OneAssetModel) -> tuple[float, float]:
     """What the asset and the strike, delivered at expiry, are worth today."""
     return (
-        model.spot * math.exp(-model.dividend_yield * option.expiry),
-        option.strike * math.exp(-model.rate * option.expiry),
+        model.spot * math.exp(-model.flat_yield * option.expiry),
+        option.strike * math.exp(-model.flat_rate * option.expiry),
     )
 
 
@@ -67,8 +67,8 @@ def geometric_average(option: Asian, model: BlackScholes) -> tuple[float, float]
     n = option.fixings
     mean_time = option.expiry * (n + 1) / (2 * n)
     variance = model.vol**2 * mean_time * (2 * n + 1) / (3 * n)
-    growth = (model.rate - model.dividend_yield - model.vol**2 / 2) * mean_time + variance / 2
-    return model.spot * math.exp(growth - model.rate * option.expiry), math.sqrt(variance)
+    growth = (model.flat_rate - model.flat_yield - model.vol**2 / 2) * mean_time + variance / 2
+    return model.spot * math.exp(growth - model.flat_rate * option.expiry), math.sqrt(variance)
 
 
 def geometric_asian(option: Asian, model: BlackScholes) -> Value:

@@ -53,10 +53,10 @@ def solve(option: Basket, model: MultiBlackScholes, method: Method, size: int | 
     )
 
     taylor = readout.derivatives(values[0], nodes, (0.0,) * len(nodes))
-    readings = math.exp(-model.rate * option.expiry) * _in_first_spot(taylor, loadings, model)
+    readings = math.exp(-model.flat_rate * option.expiry) * _in_first_spot(taylor, loadings, model)
     if option.kind == "call":
         forward = _forward_contract(option, model, np.array(model.spots), option.expiry)
-        delta = option.weights[0] * math.exp(-model.dividend_yields[0] * option.expiry)
+        delta = option.weights[0] * math.exp(-model.flat_yields[0] * option.expiry)
         readings += [float(forward), delta, 0.0]
     return Solution(
         readings, 0.0, lambda: (_surface(option, model, loadings, nodes, times, values), None)
@@ -80,7 +80,7 @@ def _shares(option: Basket, model: MultiBlackScholes, loadings: Array) -> list[i
 
 
 def _log_medians(model: MultiBlackScholes, time: float) -> Array:
-    drifts = model.rate - np.array(model.dividend_yields) - 0.5 * np.square(model.vols)
+    drifts = model.flat_rate - np.array(model.flat_yields) - 0.5 * np.square(model.vols)
     return np.asarray(np.log(model.spots) + drifts * time)
 
 
@@ -96,8 +96,8 @@ def _in_first_spot(taylor: Array, loadings: Array, model: MultiBlackScholes) -> 
 def _forward_contract(
     option: Basket, model: MultiBlackScholes, spots: Array, remaining: float
 ) -> Array:
-    shares = np.array(option.weights) * np.exp(-np.array(model.dividend_yields) * remaining)
-    return np.asarray(spots @ shares - option.strike * math.exp(-model.rate * remaining))
+    shares = np.array(option.weights) * np.exp(-np.array(model.flat_yields) * remaining)
+    return np.asarray(spots @ shares - option.strike * math.exp(-model.flat_rate * remaining))
 
 
 def _surface(
@@ -122,7 +122,7 @@ def _surface(
         places = [np.interp(factors[..., i], at, np.arange(at.size)) for i, at in enumerate(nodes)]
         remaining = option.expiry - time
         value = map_coordinates(put, places, mode="nearest")
-        value *= math.exp(-model.rate * remaining)
+        value *= math.exp(-model.flat_rate * remaining)
         if option.kind == "call":
             value += _forward_contract(option, model, spots, remaining)
         slices.append(np.where(np.abs(factors).max(axis=-1) < REACH - 1, value, np.nan))

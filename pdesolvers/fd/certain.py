@@ -23,20 +23,20 @@ def price(option: Option, model: Model, dates: int | None, method: str) -> Resul
         assert isinstance(option, Basket)
         return _basket(option, model)
     times = _candidate_times(option, model, dates)
-    forwards = model.spot * np.exp((model.rate - model.dividend_yield) * times)
-    values = np.exp(-model.rate * times) * option.payoff(forwards)
+    forwards = model.spot * np.exp((model.flat_rate - model.flat_yield) * times)
+    values = np.exp(-model.flat_rate * times) * option.payoff(forwards)
     if isinstance(option, Barrier):
         values *= (touched(option, model.spot) | touched(option, forwards)) != option.knocks_out
     best = int(np.argmax(values))
     delta = 0.0
     if values[best] > 0 and not isinstance(option, Digital):
-        delta = option.sign * math.exp(-model.dividend_yield * times[best])
+        delta = option.sign * math.exp(-model.flat_yield * times[best])
     return Result(float(values[best]), 0.0, method, delta, 0.0)
 
 
 def _basket(option: Basket, model: MultiBlackScholes) -> Result:
-    carries = np.exp(-np.array(model.dividend_yields) * option.expiry)
-    discount = math.exp(-model.rate * option.expiry)
+    carries = np.exp(-np.array(model.flat_yields) * option.expiry)
+    discount = math.exp(-model.flat_rate * option.expiry)
     value = discount * float(option.payoff(carries * model.spots / discount))
     delta = option.sign * option.weights[0] * float(carries[0]) if value > 0 else 0.0
     return Result(value, 0.0, "fd", delta, 0.0)
@@ -47,7 +47,9 @@ def _candidate_times(option: Option, model: OneAssetModel, dates: int | None) ->
         return np.array([option.expiry])
     if dates is not None:
         return np.linspace(0, option.expiry, dates + 1)[1:]
-    turn = turning_time(model.spot / option.strike, model.rate, model.dividend_yield, option.expiry)
+    turn = turning_time(
+        model.spot / option.strike, model.flat_rate, model.flat_yield, option.expiry
+    )
     return np.array([0.0, turn, option.expiry])
 
 

@@ -31,7 +31,7 @@ def fitted(option: Option, model: BlackScholes, size: int | Grid, *, anytime: bo
     """Nodes in log spot, crowded where the price is read and where the solution bends."""
     horizon = _horizon(option, model)
     deviation = model.vol * math.sqrt(horizon)
-    carry = model.rate - model.dividend_yield
+    carry = model.flat_rate - model.flat_yield
     travel, reach = carry * horizon, min(mesh.REACH * deviation, mesh.MOST_REACH)
     low, high = min(travel, 0) - reach, max(travel, 0) + reach
     width = min(deviation, 2.0)
@@ -66,7 +66,7 @@ def fitted(option: Option, model: BlackScholes, size: int | Grid, *, anytime: bo
     intervals = size.intervals if isinstance(size, Grid) else 12 * effort * size
     afford(intervals, 1, MOST_INTERVALS)
     spots = model.spot * np.exp(mesh.stretched(low, high, intervals, foci, anchor))
-    fastest = max(abs(model.rate), abs(model.dividend_yield)) * option.expiry
+    fastest = max(abs(model.flat_rate), abs(model.flat_yield)) * option.expiry
     return Layout(spots, horizon, growth, 4 * max(effort, math.ceil(fastest)), has_barrier)
 
 
@@ -79,7 +79,7 @@ def _horizon(option: Option, model: BlackScholes) -> float:
         return option.expiry
     if abs(math.log(option.barrier / model.spot)) > mesh.REACH * model.vol * option.expiry**0.5:
         return option.expiry
-    escape = (model.rate - model.dividend_yield) * (1 if option.is_down else -1) - model.vol**2 / 2
+    escape = (model.flat_rate - model.flat_yield) * (1 if option.is_down else -1) - model.vol**2 / 2
     horizon = (mesh.REACH * model.vol / escape) ** 2 if escape > 0 else math.inf
     return horizon if horizon < option.expiry / 2 else option.expiry
 

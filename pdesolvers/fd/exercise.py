@@ -15,7 +15,7 @@ Market = BlackScholes | Heston
 
 def _carry(option: Option, model: Market) -> tuple[float, float]:
     """The yields that exercise earns and gives up."""
-    rates = model.rate, model.dividend_yield
+    rates = model.flat_rate, model.flat_yield
     return rates if option.kind == "put" else rates[::-1]
 
 

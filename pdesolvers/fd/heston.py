@@ -29,7 +29,7 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
 
     def floor(remaining: float) -> Array:  # the grid's values are not discounted
         payoff = option.payoff(nodes_at(option.expiry - remaining))
-        return math.exp(model.rate * remaining) * payoff[:, None]
+        return math.exp(model.flat_rate * remaining) * payoff[:, None]
 
     payoff = final_values(option, nodes_at(option.expiry), method.smoothing and not anytime)
     times, values = evolve(
@@ -42,7 +42,7 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
         floor=floor if early else None,
     )
     values[-1] = floor(0.0)
-    values *= np.exp(-model.rate * (option.expiry - times))[:, None, None]
+    values *= np.exp(-model.flat_rate * (option.expiry - times))[:, None, None]
 
     at_v0 = readout.derivatives(values[0].T, (variances,), (model.v0,))[:, 0]
     readings = readout.derivatives(at_v0, (spots,), (model.spot,))
@@ -79,7 +79,7 @@ def _spots(option: Option, model: Heston, intervals: int, anytime: bool) -> tupl
     """Today's nodes and their yearly growth. Following the forward removes the drift."""
     vol = variance.typical_vol(model, option.expiry)
     layer = exercise.layer(option, model, vol) if anytime else math.inf
-    growth = 0.0 if math.isfinite(layer) else model.rate - model.dividend_yield
+    growth = 0.0 if math.isfinite(layer) else model.flat_rate - model.flat_yield
     strike = math.log(option.strike / model.spot) - growth * option.expiry
     nodes = variance.log_spots(model, option.expiry, intervals, strike, layer)
     return model.spot * np.exp(nodes), growth
@@ -91,7 +91,7 @@ def _operator(
     convection: operators.Convection = "central"
     if method.is_explicit:
         convection = "upwind" if method.scheme == "upwind" else "monotone"
-    carry = model.rate - model.dividend_yield - growth
+    carry = model.flat_rate - model.flat_yield - growth
     # Against such a drift, central differences make the sweeps for early exercise blow up.
     swamped = abs(carry) * math.sqrt(expiry) > 2 * variance.typical_vol(model, expiry)
     covariance = model.rho * model.xi * variances

@@ -33,7 +33,7 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
     afford_nodes(intervals**2 // 3, method)
     variances = variance.nodes(model, option.expiry, intervals // 3)
     shear = model.rho / model.xi
-    growth = model.rate - model.dividend_yield - shear * model.kappa * model.theta
+    growth = model.flat_rate - model.flat_yield - shear * model.kappa * model.theta
 
     def shifts(time: float) -> Array:
         """The log of spot over today's spot is a node plus the shift for its variance."""
@@ -51,15 +51,15 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
         pace=3,
         expiry=option.expiry,
     )
-    puts *= np.exp(-model.rate * (option.expiry - times))[:, None, None]
+    puts *= np.exp(-model.flat_rate * (option.expiry - times))[:, None, None]
 
     def parity(spots: float | Array, remaining: float) -> Array:
-        shares = spots * math.exp(-model.dividend_yield * remaining)
-        forward = shares - option.strike * math.exp(-model.rate * remaining)
+        shares = spots * math.exp(-model.flat_yield * remaining)
+        forward = shares - option.strike * math.exp(-model.flat_rate * remaining)
         return np.asarray(forward * (option.kind == "call"))
 
     put, slope, curvature = readout.derivatives(puts[0], (nodes, variances), (0.0, model.v0))[:, 0]
-    carry = math.exp(-model.dividend_yield * option.expiry) * (option.kind == "call")
+    carry = math.exp(-model.flat_yield * option.expiry) * (option.kind == "call")
     price = put + float(parity(model.spot, option.expiry))
     readings = np.array([price, slope / model.spot + carry, (curvature - slope) / model.spot**2])
 

@@ -1,6 +1,7 @@
 """The Black-Scholes equation on one grid."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def solve(option: Option, model: BlackScholes, method: Method, size: int | Grid)
         plan.on_date,
         spots[way].copy(),
         scales,
-        (option.sign, option.strike, model.rate, model.dividend_yield, model.vol),
+        (option.sign, option.strike, model.flat_rate, model.flat_yield, model.vol),
     )
     values, times, scales = history[::-1, way], times[kept[::-1]], scales[kept[::-1]]
     if layout.horizon == option.expiry:  # show the payoff itself, not its smoothed stand-in
@@ -121,10 +122,10 @@ def _bands(model: BlackScholes, layout: domain.Layout, method: Method, anytime: 
     bands = operators.convection_diffusion(
         layout.spots,
         0.5 * (model.vol * layout.spots) ** 2,
-        (model.rate - model.dividend_yield - layout.growth) * layout.spots,
+        (model.flat_rate - model.flat_yield - layout.growth) * layout.spots,
         "upwind" if method.scheme == "upwind" else convection,
     )
-    bands[1] -= model.rate
+    bands[1] -= model.flat_rate
     return bands
 
 
@@ -138,8 +139,8 @@ def _end_values(
 ) -> Array:
     """Far from the strike, volatility adds nothing to the value."""
     spots, remaining = scales[:, None] * layout.spots[[0, -1]], remaining[:, None]
-    forwards = spots * np.exp((model.rate - model.dividend_yield) * remaining)
-    values = np.exp(-model.rate * remaining) * option.payoff(forwards)
+    forwards = spots * np.exp((model.flat_rate - model.flat_yield) * remaining)
+    values = np.exp(-model.flat_rate * remaining) * option.payoff(forwards)
     if rule != march.HOLD:
         values = np.maximum(values, option.payoff(spots))
     if isinstance(option, Barrier) and layout.has_barrier:
@@ -152,5 +153,5 @@ def _plain(
     option: Option, model: BlackScholes, spots: float | Array, times: float | Array
 ) -> Greeks:
     """The European option without its barrier: a knock-in and its knock-out add up to it."""
-    market = vars(model) | {"spot": np.maximum(spots, 1e-300)}
+    market: dict[str, Any] = vars(model) | {"spot": np.maximum(spots, 1e-300)}
     return black_scholes(option.kind, strike=option.strike, expiry=option.expiry - times, **market)

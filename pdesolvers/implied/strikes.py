@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from pdesolvers import broadcast, normal
 from pdesolvers.arrays import Array
+from pdesolvers.curve import Curve
 from pdesolvers.errors import InputError
 
 
@@ -14,9 +15,9 @@ def strike_from_delta(
     *,
     expiry: ArrayLike,
     spot: ArrayLike,
-    rate: ArrayLike,
+    rate: ArrayLike | Curve,
     vol: ArrayLike,
-    dividend_yield: ArrayLike = 0.0,
+    dividend_yield: ArrayLike | Curve = 0.0,
 ) -> Array:
     """The strike at which a European option has this spot `delta`, which is negative for a put.
 

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdesolvers import broadcast, checks
 from pdesolvers.arrays import Array
+from pdesolvers.curve import Curve
 from pdesolvers.implied import inversion
 
 COMPILE_FROM = 50_000  # quotes; fewer are done before numba could be imported
@@ -17,8 +18,8 @@ def implied_vol(
     strike: ArrayLike,
     expiry: ArrayLike,
     spot: ArrayLike,
-    rate: ArrayLike,
-    dividend_yield: ArrayLike = 0.0,
+    rate: ArrayLike | Curve,
+    dividend_yield: ArrayLike | Curve = 0.0,
 ) -> Array:
     """The Black-Scholes volatility of each European `price`. Every argument broadcasts.
 
@@ -40,8 +41,8 @@ def implied_vol_reason(
     strike: ArrayLike,
     expiry: ArrayLike,
     spot: ArrayLike,
-    rate: ArrayLike,
-    dividend_yield: ArrayLike = 0.0,
+    rate: ArrayLike | Curve,
+    dividend_yield: ArrayLike | Curve = 0.0,
 ) -> NDArray[np.object_]:
     """Why `implied_vol` gives NaN for these arguments: a sentence for each, "" where it does not.
 
@@ -61,18 +62,19 @@ def _flatten(
     strike: ArrayLike,
     expiry: ArrayLike,
     spot: ArrayLike,
-    rate: ArrayLike,
-    dividend_yield: ArrayLike,
+    rate: ArrayLike | Curve,
+    dividend_yield: ArrayLike | Curve,
 ) -> tuple[tuple[int, ...], list[Array]]:
     """The common shape, and flat prices, signs, discounted spots and strikes, and expiries."""
+    years = broadcast.floats("expiry", expiry, _not_too_long)
     terms = {
         "price": broadcast.floats("price", price),
         "kind": broadcast.signs(kind),
         "strike": broadcast.floats("strike", strike),
-        "expiry": broadcast.floats("expiry", expiry, _not_too_long),
+        "expiry": years,
         "spot": broadcast.floats("spot", spot),
-        "rate": broadcast.floats("rate", rate, checks.rate),
-        "dividend_yield": broadcast.floats("dividend_yield", dividend_yield, checks.rate),
+        "rate": broadcast.rates("rate", rate, years),
+        "dividend_yield": broadcast.rates("dividend_yield", dividend_yield, years),
     }
     shape = broadcast.common_shape(**terms)
     prices, signs, strikes, expiries, spots, rates, yields = terms.values()

@@ -128,8 +128,8 @@ def _simulate(option: American, model: OneAssetModel, dates: int, draws: Draws) 
         spread, further_states = np.sqrt(_yearly_variance(model) * left), []
     logs = np.vstack([np.zeros(draws.n_paths), returns.cumsum(axis=1).T])
     spots = model.spot * np.exp(logs)
-    discount = np.exp(-model.rate * times)
-    asset = np.maximum(spots * (discount * np.exp(-model.dividend_yield * left)), 1e-300)
+    discount = np.exp(-model.flat_rate * times)
+    asset = np.maximum(spots * (discount * np.exp(-model.flat_yield * left)), 1e-300)
     strike = present_values(option, model)[1]
     guide, cash_delta, *_ = black(option.sign, asset, strike, spread)
     if isinstance(model, BlackScholes):

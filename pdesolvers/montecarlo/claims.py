@@ -30,7 +30,7 @@ def claim(option: Option, model: Model, dates: int, refinement: int, bridge: boo
         means = [present_values(option, model)[0]]
         rows = _with_final_price(_payoff(option, model, bridge), model.spot)
         tail_slope = _tail_slope(option)
-    discount = math.exp(-model.rate * option.expiry)
+    discount = math.exp(-model.flat_rate * option.expiry)
     steps = dates * refinement
 
     def sample(draws: Draws) -> Array:
@@ -74,8 +74,8 @@ def _payoff(
             return np.asarray(option.sign * (final - floated))
         if isinstance(option, Compound) and isinstance(model, BlackScholes):
             inner, left = option.underlying, option.underlying.expiry - option.expiry
-            asset = final * math.exp(-model.dividend_yield * left)
-            strike = inner.strike * math.exp(-model.rate * left)
+            asset = final * math.exp(-model.flat_yield * left)
+            strike = inner.strike * math.exp(-model.flat_rate * left)
             return option.payoff(black(inner.sign, asset, strike, model.vol * left**0.5).price)
         return option.payoff(final)
 
@@ -144,5 +144,5 @@ def _several_assets(option: Option, model: MultiBlackScholes) -> tuple[Rows, lis
         finals = spots * np.exp(logs[:, -1])
         return [option.payoff(finals), finals @ weights]
 
-    carried = spots * np.exp(-np.array(model.dividend_yields) * option.expiry)
+    carried = spots * np.exp(-np.array(model.flat_yields) * option.expiry)
     return rows, [float(carried @ weights)]

@@ -57,8 +57,8 @@ def spots(model: Model) -> Array:
 
 def growth(model: Model) -> Array:
     """The risk-neutral growth rate of each price."""
-    yields = model.dividend_yields if isinstance(model, MultiBlackScholes) else model.dividend_yield
-    return np.asarray(np.subtract(model.rate, yields))
+    yields = model.flat_yields if isinstance(model, MultiBlackScholes) else model.flat_yield
+    return np.asarray(np.subtract(model.flat_rate, yields))
 
 
 def compound(start: Array, returns: Array, out: Array | None = None) -> Array:

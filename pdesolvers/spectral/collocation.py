@@ -24,14 +24,14 @@ def solve(
     identity = np.eye(degree + 1)
     operator = (
         (model.vol * spots[:, None]) ** 2 / 2 * (slope @ slope)
-        + (model.rate - model.dividend_yield) * spots[:, None] * slope
-        - model.rate * identity
+        + (model.flat_rate - model.flat_yield) * spots[:, None] * slope
+        - model.flat_rate * identity
     )
     operator[[0, -1]] = 0.0  # the end rows hold the Dirichlet values
 
     times = np.linspace(0, option.expiry, steps + 1)
-    forwards = np.outer(np.exp((model.rate - model.dividend_yield) * times), [0.0, spot_max])
-    ends = np.exp(-model.rate * times)[:, None] * option.payoff(forwards)
+    forwards = np.outer(np.exp((model.flat_rate - model.flat_yield) * times), [0.0, spot_max])
+    ends = np.exp(-model.flat_rate * times)[:, None] * option.payoff(forwards)
     dt = option.expiry / steps
     euler, bdf2 = (np.linalg.inv(identity - share * dt * operator) for share in (1, 2 / 3))
 

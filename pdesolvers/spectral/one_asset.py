@@ -62,16 +62,16 @@ class Solution:
         """The option's value, or its derivative of this `order` by the log spot."""
         option, model = self.option, self.model
         left = option.expiry * elapsed
-        drift = (model.rate - model.dividend_yield - model.vol**2 / 2) * left
+        drift = (model.flat_rate - model.flat_yield - model.vol**2 / 2) * left
         z = (np.log(spots / option.strike) + drift) / self.spread
         unknown = self.unknown(z, elapsed, order) / self.spread**order
-        discount = math.exp(-model.rate * left)
+        discount = math.exp(-model.flat_rate * left)
         if isinstance(option, Digital):
             chance = unknown if option.kind == "call" else (order == 0) - unknown
             return option.cash * discount * chance
         if option.kind == "put":
             return option.strike * discount * ((order == 0) - unknown)
-        return spots * math.exp(-model.dividend_yield * left) - option.strike * discount * unknown
+        return spots * math.exp(-model.flat_yield * left) - option.strike * discount * unknown
 
     def greeks(self) -> tuple[float, float, float]:
         spot = self.model.spot
@@ -100,7 +100,7 @@ class Solution:
 def unit(option: Option, model: BlackScholes) -> float:
     """What a change of one in the unknown is worth today."""
     amount = option.cash if isinstance(option, Digital) else option.strike
-    return amount * math.exp(-model.rate * option.expiry)
+    return amount * math.exp(-model.flat_rate * option.expiry)
 
 
 def solve(option: Option, model: BlackScholes, degree: int) -> Solution:

@@ -108,7 +108,7 @@ class Solution:
 
 
 def unit(option: Basket, model: MultiBlackScholes) -> float:
-    return option.strike * math.exp(-model.rate * option.expiry)
+    return option.strike * math.exp(-model.flat_rate * option.expiry)
 
 
 def solve(
@@ -116,7 +116,7 @@ def solve(
 ) -> Solution:
     spreads = np.array(model.vols) * math.sqrt(option.expiry)
     correlation = model.correlation_matrix[0, 1]
-    carry = (model.rate - np.array(model.dividend_yields)) * option.expiry
+    carry = (model.flat_rate - np.array(model.flat_yields)) * option.expiry
     shares = np.multiply(option.weights, spots or model.spots) / option.strike
     holdings = Holdings(
         logs=np.log(shares) + carry - spreads**2 / 2,

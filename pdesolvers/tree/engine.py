@@ -72,11 +72,11 @@ def _solve(option: Option, model: BlackScholes, dates: int | None, size: int) ->
     afford(max(2 * half + 1, 2000), steps, _MOST_WORK)
 
     # The tree follows the forward, shifted by up to one move so that a last node is the strike.
-    growth = model.rate - model.dividend_yield
+    growth = model.flat_rate - model.flat_yield
     travel = growth * option.expiry
     shift = math.remainder(math.log(option.strike / model.spot) - travel, 2 * move)
     up = 1 / (1 + math.exp(move))
-    discount = math.exp(-model.rate * option.expiry / steps)
+    discount = math.exp(-model.flat_rate * option.expiry / steps)
     spots = model.spot * np.exp(shift + 2 * move * np.arange(-half, half + 1))
     kept = 2 * schemes.kept_steps(steps // 2, spots.size)
     values = roll_back(

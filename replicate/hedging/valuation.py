@@ -82,9 +82,9 @@ def _value(option: Contract, steps: int, model: pde.BlackScholes) -> Array:
 def _integrated(option: Payoff, expiry: float, model: pde.BlackScholes) -> Array:
     """Derivatives fall on the lognormal density, so the payoff may jump."""
     spread, spot = model.vol * math.sqrt(expiry), model.spot
-    drift = (model.rate - model.dividend_yield) * expiry - spread**2 / 2
+    drift = (model.flat_rate - model.flat_yield) * expiry - spread**2 / 2
     paid = option.payoff(spot * np.exp(drift + spread * _SHOCKS)) * _CHANCES
     first = _SHOCKS / spread
     second = (_SHOCKS**2 - 1) / spread**2 - first
     sums = [paid.sum(), np.sum(paid * first) / spot, np.sum(paid * second) / spot**2]
-    return np.multiply(sums, math.exp(-model.rate * expiry))
+    return np.multiply(sums, math.exp(-model.flat_rate * expiry))

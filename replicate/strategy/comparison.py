@@ -174,7 +174,7 @@ def _replicate(option: Any, model: Model, settings: _Settings) -> pde.Result:
     paths = pde.simulate(
         model, option.expiry, settings.steps, settings.n_paths, settings.seed, settings.drift
     )
-    strategy = fit(option, paths, model.rate, model.dividend_yield)
+    strategy = fit(option, paths, model.flat_rate, model.flat_yield)
     delta = strategy.delta(0.0, model.spot)
     return pde.Result(strategy.price, strategy.standard_error, "replication", delta)
 
@@ -235,7 +235,8 @@ def _implied_vols(table: pd.DataFrame, option: Option, model: Model) -> ArrayLik
     prices = np.array([table["price"], table["price"] - table["error"]])
     vols, lowest = invert(
         prices, option.kind, strike=table["strike"].to_numpy(),
-        expiry=option.expiry, spot=model.spot, rate=model.rate, dividend_yield=model.dividend_yield,
+        expiry=option.expiry, spot=model.spot, rate=model.flat_rate,
+        dividend_yield=model.flat_yield,
     )  # fmt: skip
     # A price within its own error of the floor would turn that error into a volatility.
     return np.where(np.isnan(lowest), np.nan, vols)

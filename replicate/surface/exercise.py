@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ class Terms:
         vol = self.vols(price, kind, strike)
         return black_scholes(kind, strike=strike, vol=vol, **self._model()).price
 
-    def _model(self) -> dict[str, float]:
+    def _model(self) -> dict[str, Any]:
         spot = self.forward * math.exp((self.payout - self.rate) * self.years)
         return {
             "expiry": self.years,

@@ -75,7 +75,7 @@ def test_changing_an_argument_afterwards_changes_no_greek():
         ({"spot": "100"}, "must be a number"),
         ({"spot": None}, "must be a number"),
         ({"spot": [1, 2], "vol": [0.1, 0.2, 0.3]}, "do not line up"),
-        ({"kind": ["call", "Put"]}, "'Put'"),
+        ({"kind": ["call", "pot"]}, "'pot'"),
     ],
 )
 def test_bad_input_is_named(change, message):
