@@ -1,15 +1,22 @@
 """An option chain: every listed contract, and what is known of when it was quoted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pdesolvers import checks
+from pdesolvers.arrays import IntArray
 from pdesolvers.errors import InputError
 from replicate.market.exchanges import EXCHANGES
-from replicate.market.tables.timestamps import parse_moment
+from replicate.market.listings import YEAR, Listing, exchange_of, listing_of
+from replicate.market.tables.timestamps import localize, parse_moment
 
 COLUMNS = ["expiry", "strike", "kind", "bid", "ask", "root"]
+_TERMS = ("style", "multiplier", "underlying", "am_settled")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,15 +25,20 @@ class Chain:
 
     Attributes:
         quotes: A row per contract: expiry (a zone-free date, as listed), strike, kind ('call' or
-            'put'), bid and ask (NaN where absent) and root ('' where unknown).
+            'put'), bid and ask (NaN where absent) and root ('' where unknown). Where the source
+            states them, also: style ('american' or 'european'), multiplier, underlying ('future'
+            or 'coin'), settles (a zoned time), am_settled, forward (the expiry's own underlying
+            price), volume, open_interest and last_trade.
         spot: The underlying's price, or None if neither the source nor the caller stated it.
         quote_time: When the quotes were taken, with its zone, or None if not stated.
         latest_trade: The last trade that the source records; it stands in for `quote_time`.
-        exchange: The trading calendar: 'XNYS', 'XBOM', or None for plain weekdays.
+        exchange: The trading calendar: 'XNYS', 'XBOM', 'XEUR', 'CMES' or '24/7'. By default it is
+            that of the roots, if the table knows them; else None, for plain weekdays.
         source: The file or ticker.
         skipped_rows: Rows of the source that named no contract.
         fetched: When it was downloaded, or None for a file.
         stale: Whether it is an old download, used because no fresh one could be had.
+        listings: Terms that the caller states for some roots, over those of file and table.
     """
 
     quotes: pd.DataFrame
@@ -38,6 +50,7 @@ class Chain:
     skipped_rows: int = 0
     fetched: pd.Timestamp | None = None
     stale: bool = False
+    listings: Sequence[Listing] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.quotes, pd.DataFrame) or not set(COLUMNS) <= set(self.quotes):
@@ -47,6 +60,14 @@ class Chain:
             )
         if self.exchange is not None:
             checks.choice("exchange", self.exchange, filter(None, EXCHANGES))
+        listings = (self.listings,) if isinstance(self.listings, Listing) else self.listings
+        if not isinstance(listings, tuple | list) or {*map(type, listings)} - {Listing}:
+            raise InputError("listings must be a list such as [Listing('SIXM', american=False)]")
+        object.__setattr__(self, "listings", tuple(listings))
+        if self.exchange is None:
+            stated = {listing.root: listing.calendar for listing in listings}
+            calendars = {stated.get(root) or exchange_of(root) for root in self.roots} - {None}
+            object.__setattr__(self, "exchange", calendars.pop() if len(calendars) == 1 else None)
         if self.spot is not None:
             object.__setattr__(self, "spot", checks.positive("spot", self.spot))
         for name in ("quote_time", "latest_trade"):
@@ -54,8 +75,105 @@ class Chain:
                 moment = EXCHANGES[self.exchange].moment(parse_moment(name, value))
                 object.__setattr__(self, name, moment)
 
+    @cached_property
+    def roots(self) -> tuple[str, ...]:
+        return tuple(sorted(self.quotes["root"].unique()))
+
+    def listing(self, root: str | None = None) -> Listing:
+        """A root's terms: as stated, else from the table of roots, else a declared guess.
+
+        `root` may be left out where all the roots have one underlying: it is then the first.
+        """
+        if root is None:
+            found = [self.listing(root) for root in self.roots or ("",)]
+            if len({listing.ticker for listing in found}) > 1:
+                raise InputError(
+                    f"{self.source} has several underlyings; pass root= one of "
+                    f"{', '.join(self.roots[:20])}"
+                )
+            return found[0]
+        return self._listings.get(root) or listing_of(root, self.exchange)
+
+    @cached_property
+    def as_of(self) -> pd.Timestamp:
+        """The zone-free local time that the quotes belong to, from which time to expiry runs.
+
+        Quotes saved while the market is shut belong to its last close.
+        """
+        time = self.quote_time or self.latest_trade
+        if time is None:
+            raise InputError(f"{self.source} does not say when it was quoted; pass quote_time=")
+        exchange = EXCHANGES[self.exchange]
+        return exchange.last_live(exchange.clock(time))
+
+    @cached_property
+    def series(self) -> dict[tuple[pd.Timestamp, str], IntArray]:
+        """The positions in `quotes` of each (expiry, root), in order of date and root."""
+        dates, expiries = pd.factorize(self.quotes["expiry"], sort=True)
+        names, roots = pd.factorize(self.quotes["root"], sort=True)
+        codes = np.where((dates < 0) | (names < 0), -1, dates * len(roots) + names)
+        order = np.argsort(codes, kind="stable")
+        found, starts = np.unique(codes[order], return_index=True)
+        expiries, roots = list(expiries), list(roots)
+        return {
+            (expiries[code // len(roots)], roots[code % len(roots)]): rows
+            for code, rows in zip(found.tolist(), np.split(order, starts)[1:], strict=True)
+            if code >= 0
+        }
+
+    def settlement(self, expiry: pd.Timestamp, root: str) -> pd.Timestamp:
+        """The zone-free local time that fixes the payoff: as stated, else by the root's terms."""
+        listing, stated = self._timed(expiry, root)
+        return stated or listing.settlement(expiry)
+
+    def years(self, expiry: pd.Timestamp, root: str) -> float:
+        """The time left to those contracts, over 365 days; zero or less once they have expired."""
+        (listing, stated), now = self._timed(expiry, root), self.as_of
+        if listing.calendar != self.exchange or now == now.normalize():
+            now = localize(now, EXCHANGES[self.exchange].zone)
+        if stated is None:
+            return listing.years(now, expiry)
+        return float((stated - listing.exchange.local(now)) / YEAR)
+
+    def stated(self, column: str, expiry: pd.Timestamp, root: str) -> Any:
+        """What an optional column says of those contracts, or None."""
+        if column not in self.quotes or (expiry, root) not in self.series:
+            return None
+        return _middle(self.quotes[column].array[self.series[expiry, root]])
+
+    def _timed(self, expiry: pd.Timestamp, root: str) -> tuple[Listing, pd.Timestamp | None]:
+        listing = self.listing(root)
+        if any(given.root == root for given in self.listings):
+            return listing, None
+        if (time := self.stated("settles", expiry, root)) is not None:
+            return listing, listing.exchange.local(time)
+        if (morning := self.stated("am_settled", expiry, root)) is None:
+            return listing, None
+        return listing.settling_at("open" if morning else "close"), None
+
+    @cached_property
+    def _listings(self) -> dict[str, Listing]:
+        found = {root: listing_of(root, self.exchange) for root in self.roots}
+        columns = [name for name in _TERMS if name in self.quotes]
+        for root in found if columns else ():
+            rows = (self.quotes["root"] == root).to_numpy()
+            terms = {name: _middle(self.quotes[name].array[rows]) for name in columns}
+            if (style := terms.pop("style", None)) is not None:
+                terms["american"] = style == "american"
+            if (morning := terms.pop("am_settled", None)) is not None:
+                found[root] = found[root].settling_at("open" if morning else "close")
+            found[root] = found[root].stating(**terms)
+        return found | {listing.root: listing for listing in self.listings}
+
     def __repr__(self) -> str:
         return (
             f"Chain({len(self.quotes):,} contracts, {self.quotes['expiry'].nunique()} expiries, "
             f"spot={self.spot}, quote_time={self.quote_time}, source={self.source!r})"
         )
+
+
+def _middle(cells: Any) -> Any:
+    """The median of the cells that say something, or None."""
+    cells = cells[~cells.isna()]
+    cells = cells[cells != ""] if pd.api.types.is_string_dtype(cells.dtype) else cells
+    return cells[cells.argsort()[len(cells) // 2]] if len(cells) else None

@@ -1,38 +1,56 @@
-"""When markets close, and when and how each option root settles."""
+"""When markets open and close."""
 
-import re
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import pandas as pd
 
+from replicate.market.holidays import holidays
 from replicate.market.tables.timestamps import localize
 
 US, INDIA = "XNYS", "XBOM"  # exchange-calendars' names; the NSE keeps Bombay's days and hours
+CME, EUREX, CRYPTO = "CMES", "XEUR", "24/7"
 
-_MORNING = {"SPX", "NDX", "RUT", "DJX", "VIX", "VIXW", "OSX", "XAU", "HGX", "RUI"}
-_AFTERNOON = {"SPXW", "SPXPM", "SPXQ", "XSP", "NDXP", "NQX", "XND", "RUTW", "RUTQ", "MRUT", "DJXW"}
-_EUROPEAN = _MORNING | _AFTERNOON | {"XEO", "NANOS", "MXEA", "MXEF"}
-_AMERICAN = {"OEX", "SPY", "QQQ", "IWM", "DIA"}
-_INDIAN = {"NIFTY", "BANKNIFTY", "FINNIFTY", "MIDCPNIFTY", "NIFTYNXT50", "SENSEX"}
-_OPEN = pd.Timedelta(hours=9, minutes=30)
+LATE = pd.Timedelta(minutes=15)  # options on US indices and large funds trade on after the close
+_DAY = pd.Timedelta(days=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Exchange:
-    """A market's clock. Without a calendar, every weekday trades."""
+    """A market's clock. Without a calendar, every weekday trades.
+
+    `opening` is None where quotes are live all day, or the hours are not known. `days` names the
+    calendar whose holidays it keeps.
+    """
 
     calendar: str | None
     zone: str
     closing: pd.Timedelta
+    opening: pd.Timedelta | None = None
+    days: str | None = None
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _named, (self.calendar,)  # there is one of each, so that look-ups hash quickly
+
+    @property
+    def closes_a_year(self) -> int:
+        return 365 if self.calendar == CRYPTO else 252
 
     def closes(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
         """Zone-free local closing times of the trading days from `start` to `end`, as dates."""
-        decades = range(start.year // 10 * 10, end.year + 1, 10)
-        first, *rest = (_decade(self, decade) for decade in decades)
-        times = first.append(rest) if rest else first
-        after = end.normalize() + pd.Timedelta(days=1)
+        times = _closes(self, start.year // 10, max(start.year, end.year) // 10)
+        after = end.normalize() + _DAY
         return times[times.searchsorted(start.normalize()) : times.searchsorted(after)]
+
+    def count(self, start: pd.Timestamp, end: pd.Timestamp) -> int:
+        """How many closes fall after one local time and up to another."""
+        times = _closes(self, start.year // 10, max(start.year, end.year) // 10).asi8
+        first, last = times.searchsorted((start.value, end.value), side="right")
+        return max(int(last - first), 0)
+
+    def knows_holidays(self, day: pd.Timestamp) -> bool:
+        """Whether those up to `day` have been announced; if not, only fixed dates are kept."""
+        return self.days != INDIA or day.normalize() <= _decade(self, day.year // 10)[1]
 
     def clock(self, moment: pd.Timestamp) -> pd.Timestamp:
         """The zone-free local time of a moment."""
@@ -40,73 +58,98 @@ class Exchange:
 
     def moment(self, time: pd.Timestamp) -> pd.Timestamp:
         """Give a time its zone if it has none. A bare date means that day's close."""
-        if time.tzinfo is not None:
-            return time
-        if time == time.normalize():
-            close = self.closes(time, time)
-            time = close[0] if len(close) else time + self.closing
-        return localize(time, self.zone)
+        return time if time.tzinfo is not None else localize(self.local(time), self.zone)
+
+    def local(self, time: pd.Timestamp) -> pd.Timestamp:
+        """The zone-free local time of a moment, of a local time, or of a bare date's close."""
+        return self.clock(time) if time.tzinfo is not None else _local(self, time)
 
     def last_close(self, clock: pd.Timestamp) -> pd.Timestamp:
         """The last closing time at or before a local time."""
-        closes = self.closes(clock - pd.Timedelta(days=30), clock)
-        return closes[closes <= clock][-1]
+        return _last_close(self, clock)
 
     def settlement(self, expiry: pd.Timestamp, root: str) -> pd.Timestamp:
-        """The local time that fixes the payoff. Until 2015 US expiries bore Saturday's date."""
-        if self.calendar is None:
-            return expiry + self.closing
-        close = _expiring_close(self, expiry)
-        return close.normalize() + _OPEN if root in _MORNING else close
+        """Superseded by `Listing.settlement`."""
+        from replicate.market.listings import listing_of
+
+        return listing_of(root, self.calendar).settlement(expiry)
+
+    def last_live(self, clock: pd.Timestamp) -> pd.Timestamp:
+        """When quotes stamped `clock` were live: if the market is shut, at its last close."""
+        day = clock.normalize()
+        close = self.last_close(day + _DAY - LATE)
+        if self.opening is None:
+            return clock if close.normalize() == day else self.last_close(clock)
+        return clock if day + self.opening <= clock <= close + LATE else self.last_close(clock)
+
+
+def _at(hours: int, minutes: int = 0) -> pd.Timedelta:
+    return pd.Timedelta(hours=hours, minutes=minutes)
 
 
 EXCHANGES = {
-    US: Exchange(US, "America/New_York", pd.Timedelta(hours=16)),
-    INDIA: Exchange(INDIA, "Asia/Kolkata", pd.Timedelta(hours=15, minutes=30)),
-    None: Exchange(None, "America/New_York", pd.Timedelta(hours=16)),
+    US: Exchange(US, "America/New_York", _at(16), _at(9, 30), US),
+    INDIA: Exchange(INDIA, "Asia/Kolkata", _at(15, 30), _at(9, 15), INDIA),
+    EUREX: Exchange(EUREX, "Europe/Berlin", _at(17, 30), _at(8, 50), EUREX),
+    CME: Exchange(CME, "America/Chicago", _at(15), None, US),
+    CRYPTO: Exchange(CRYPTO, "UTC", _at(8)),  # Deribit settles every day at 08:00
+    None: Exchange(None, "America/New_York", _at(16)),
 }
 
 
-def exchange_of(root: str) -> str | None:
-    if root in _INDIAN:
-        return INDIA
-    return US if root in _EUROPEAN or root in _AMERICAN else None
+def _named(calendar: str | None) -> Exchange:
+    return EXCHANGES[calendar]
 
 
-def is_american(root: str, exchange: str | None) -> bool:
-    """US options on shares and funds are American; those on indices, OEX apart, are European."""
-    return exchange == US and bool(root) and root not in _EUROPEAN
+@lru_cache(maxsize=16_384)
+def _local(exchange: Exchange, time: pd.Timestamp) -> pd.Timestamp:
+    if time != time.normalize():
+        return time
+    close = exchange.closes(time, time)
+    return close[0] if len(close) else time + exchange.closing
 
 
-def underlying_of(root: str) -> str:
-    """SPX for SPXW, and AAPL for AAPL1."""
-    return root[:3] if root in _EUROPEAN and root[:3] in _MORNING else root.rstrip("0123456789")
-
-
-def is_adjusted(root: str) -> bool:
-    """After a split or a merger, the old contracts trade on under the root plus a digit."""
-    return bool(re.fullmatch(r"[A-Z]+\d", root))
-
-
-@lru_cache(maxsize=4_096)
-def _expiring_close(exchange: Exchange, expiry: pd.Timestamp) -> pd.Timestamp:
-    return exchange.last_close(expiry + exchange.closing)
+@lru_cache(maxsize=16_384)
+def _last_close(exchange: Exchange, clock: pd.Timestamp) -> pd.Timestamp:
+    times = _closes(exchange, (clock - 30 * _DAY).year // 10, clock.year // 10)
+    return times[times.searchsorted(clock, side="right") - 1]
 
 
 @cache
-def _decade(exchange: Exchange, year: int) -> pd.DatetimeIndex:
-    start, end = pd.Timestamp(year, 1, 1), pd.Timestamp(year + 9, 12, 31)
-    days = pd.date_range(start, end, unit="ns")
-    weekdays = days[days.day_of_week < 5] + exchange.closing
-    if exchange.calendar is None:
-        return weekdays
-    from exchange_calendars.exchange_calendar_xbom import XBOMExchangeCalendar
-    from exchange_calendars.exchange_calendar_xnys import XNYSExchangeCalendar
+def _closes(exchange: Exchange, first: int, last: int) -> pd.DatetimeIndex:
+    head, *rest = (_decade(exchange, decade)[0] for decade in range(first, last + 1))
+    return head.append(rest) if rest else head
 
-    calendar = XNYSExchangeCalendar if exchange.calendar == US else XBOMExchangeCalendar
-    start, end = max(start, calendar.bound_min() or start), min(end, calendar.bound_max() or end)
-    if start >= end:
-        return weekdays
-    known = pd.DatetimeIndex(calendar(start, end).closes).tz_convert(exchange.zone)
-    unknown = weekdays[(weekdays < start) | (weekdays.normalize() > end)]
-    return unknown.union(known.tz_localize(None))
+
+@cache
+def _decade(exchange: Exchange, decade: int) -> tuple[pd.DatetimeIndex, pd.Timestamp]:
+    """The closes of ten years, and the last day whose holidays are known."""
+    days = pd.date_range(f"{10 * decade}-01-01", f"{10 * decade + 9}-12-31", unit="ns")
+    usual = days if exchange.calendar == CRYPTO else days[days.day_of_week < 5]
+    if exchange.days is None:
+        return usual + exchange.closing, days[-1]
+    shut, odd, known = holidays(exchange.days, 10 * decade)
+    odd = odd.as_unit("ns") if exchange.calendar in (US, INDIA) else days[:0]
+    usual = usual[~usual.isin(shut.as_unit("ns")) & ~usual.isin(odd.normalize())]
+    return (usual + exchange.closing).append(odd).sort_values(), known
+
+
+def exchange_of(root: str) -> str | None:
+    """Moved to `listings`."""
+    from replicate.market import listings
+
+    return listings.exchange_of(root)
+
+
+def is_adjusted(root: str) -> bool:
+    """Moved to `listings`."""
+    from replicate.market import listings
+
+    return listings.is_adjusted(root)
+
+
+def is_american(root: str, exchange: str | None) -> bool:
+    """Superseded by `Listing.american`."""
+    from replicate.market import listings
+
+    return exchange == US and listings.listing_of(root, US).american

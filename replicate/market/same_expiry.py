@@ -8,7 +8,8 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.chain import Chain
-from replicate.market.exchanges import EXCHANGES, is_adjusted, underlying_of
+from replicate.market.exchanges import EXCHANGES
+from replicate.market.listings import is_adjusted, underlying_of
 
 COLUMNS = ["kind", "strike", "bid", "ask"]
 MAX_OPTIONS = 1_000
@@ -67,7 +68,7 @@ def _expiring(chain: Chain, table: pd.DataFrame, expiry: float) -> pd.DataFrame:
     """The series that settles nearest `expiry`; one adjusted for a corporate action comes last."""
     exchange = EXCHANGES[chain.exchange]
     now, series = exchange.clock(chain.quote_time or chain.latest_trade), table.groupby(_SERIES)
-    years = {key: (exchange.settlement(*key) - now) / _YEAR for key in series.groups}
+    years = {key: (chain.settlement(*key) - now) / _YEAR for key in series.groups}
     nearest = min(years, key=lambda key: (is_adjusted(key[1]), abs(years[key] - expiry)))
     gap = abs(years[nearest] - expiry)
     if table["expiry"].nunique() == 1 and exchange.closes(now, now).empty:

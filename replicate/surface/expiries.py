@@ -6,11 +6,10 @@ import pandas as pd
 
 from pdesolvers.errors import InputError
 from replicate.market import Chain
-from replicate.market.exchanges import EXCHANGES, is_adjusted, underlying_of
+from replicate.market.exchanges import EXCHANGES
+from replicate.market.listings import is_adjusted, underlying_of
 from replicate.market.tables.finding import listing
 from replicate.market.tables.timestamps import Moment, parse_day
-
-_YEAR = pd.Timedelta(days=365)
 
 
 class Expiry(NamedTuple):
@@ -47,7 +46,7 @@ def quote_date(chain: Chain) -> pd.Timestamp:
 def trading_days(chain: Chain, series: Expiry) -> int:
     """The closes after the quote time and up to settlement; at least one."""
     exchange = EXCHANGES[chain.exchange]
-    start, end = quote_clock(chain), exchange.settlement(series.expiry, series.root)
+    start, end = quote_clock(chain), chain.settlement(series.expiry, series.root)
     closes = exchange.closes(start, end)
     return max(1, int(((closes > start) & (closes <= end)).sum()))
 
@@ -95,9 +94,6 @@ def choose(chain: Chain, expiry: Moment | None, root: str | None) -> Expiry:
 
 
 def _expiries(chain: Chain) -> list[Expiry]:
-    now, exchange = quote_clock(chain), EXCHANGES[chain.exchange]
+    quote_clock(chain)
     listed = chain.quotes[["expiry", "root"]].drop_duplicates().itertuples(index=False)
-    return sorted(
-        Expiry(expiry, root, (exchange.settlement(expiry, root) - now) / _YEAR)
-        for expiry, root in listed
-    )
+    return sorted(Expiry(expiry, root, chain.years(expiry, root)) for expiry, root in listed)

@@ -12,7 +12,7 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import Chain
-from replicate.market.exchanges import is_adjusted, is_american
+from replicate.market.listings import is_adjusted
 from replicate.market.tables.timestamps import Moment
 from replicate.surface import expiries
 from replicate.surface.exercise import Terms, american_terms
@@ -97,7 +97,7 @@ def market_smile(
     for doubt in checks.doubtful_rates(rate=rate or 0.0, dividend_yield=dividend_yield or 0.0):
         _warn(chain, doubt)
     years = series.years
-    american = is_american(series.root, chain.exchange) if american is None else bool(american)
+    american = _is_american(chain, series.root) if american is None else bool(american)
     quotes, dropped = two_sided(expiries.contracts(chain, series))
     _require_quotes(chain, series, quotes, dropped)
 
@@ -136,6 +136,11 @@ def market_smile(
         table=table,
         dropped={reason: count for reason, count in dropped.items() if count},
     )
+
+
+def _is_american(chain: Chain, root: str) -> bool:
+    listing = chain.listing(root)
+    return listing.american and (chain.exchange is not None or "american" not in listing.guessed)
 
 
 def _terms(
