@@ -18,7 +18,8 @@ class Snapshot:
         legs: A row for each live option held. Its terms: root, kind, strike, expiry, quantity
             (contracts; negative is short), multiplier and opened. Its marks, for one share: years
             and closes (to settlement), forward, discount, american, bid, ask, price, vol, delta,
-            gamma, vega, theta, and mark, which says where the price came from.
+            gamma, vega, theta, and mark, which says where the price came from. If there is a column
+            `hedge`, it is true of the options held only as a hedge; the others are kept.
         shares: The stock held on the way in.
         chain: Today's quotes, if there are any.
         implied_vols: At-the-money implied volatilities by date, up to `time`, if they are known.
@@ -39,10 +40,14 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class Orders:
-    """The stock to hold in all, and options to trade: root, kind, strike, expiry and quantity."""
+    """The stock to hold in all, and options to trade: root, kind, strike, expiry and quantity.
+
+    `risk` is the standard deviation, in money, that the policy expects until it next trades.
+    """
 
     shares: float
     options: pd.DataFrame | None = None
+    risk: float | None = None
 
 
 BookPolicy = Callable[[Snapshot], float | Orders]  # a number is the stock to hold
