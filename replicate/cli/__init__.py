@@ -2,7 +2,7 @@
 
 import typer
 
-from replicate.cli import backtest, compare, demo, hedge, price, report, schedule, smile
+from replicate.cli import backtest, compare, demo, hedge, price, report, schedule, smile, surface
 from replicate.cli.failures import guarded
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ for command in (
     demo.demo,
     price.price,
     hedge.hedge,
+    surface.surface,
     smile.smile,
     backtest.backtest,
     compare.compare,

@@ -1,0 +1,117 @@
+"""`replicate surface`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from replicate.cli import options, output
+from replicate.cli.failures import tell
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from replicate.surface import VolSurface
+
+_MISSES_SHOWN = 15
+
+
+def surface(
+    chain: Annotated[
+        list[str], Argument(help="A file of quotes (or two: calls and puts), or a ticker: ^SPX.")
+    ],
+    expiry: Annotated[
+        list[str] | None, Option(help="Fit only this expiry; repeat for more.  [default: all]")
+    ] = None,
+    spot: Annotated[float | None, Option(help="If the chain does not state it.")] = None,
+    quote_time: Annotated[
+        str | None, Option(help="When the quotes were taken; a bare date means its close.")
+    ] = None,
+    rate: Annotated[
+        float | None, Option(help="As a yearly decimal.  [default: from put-call parity]")
+    ] = None,
+    dividend_yield: Annotated[
+        float | None, Option(help="Used only where parity gives no forward.")
+    ] = None,
+    event: Annotated[
+        list[str] | None,
+        Option(help="A date whose close first reflects earnings or the like; repeat for more."),
+    ] = None,
+    root: Annotated[str | None, Option(help="Fit only this root: SPXW, say.")] = None,
+    american: Annotated[bool | None, Option(help="Override the root's exercise style.")] = None,
+    day_first: options.DayFirst = None,
+    decimal: options.Decimal = None,
+    offline: options.Offline = False,
+    save: Annotated[Path | None, Option(help="Save the surface here, as JSON.")] = None,
+    plot: options.Plot = None,
+    json: options.Json = False,
+) -> None:
+    """Fit a volatility surface with no arbitrage through a chain's spreads.
+
+    \b
+    Example:
+      replicate surface data/table2_quotes.csv --spot 1183.77 --rate 0.023 \\
+        --quote-time 2004-12-01 --expiry 2005-01-19
+    """
+    from replicate.market import load_chain
+    from replicate.surface import fit_surface
+
+    output.announce_compilation()
+    only = expiry[0] if expiry and len(expiry) == 1 else None
+    quotes = load_chain(
+        chain, spot, quote_time, only, day_first=day_first, decimal=decimal, offline=offline
+    )
+    fitted = fit_surface(
+        quotes, rate, dividend_yield=dividend_yield, events=event, expiries=expiry or None,
+        root=root, american=american,
+    )  # fmt: skip
+    (_print_json if json else _print_text)(fitted, _by_expiry(fitted))
+    if save:
+        fitted.save(save)
+        tell(f"Saved the surface to {save}")
+    if plot:
+        output.save_figure(fitted.plot(), plot)
+
+
+def _by_expiry(fitted: "VolSurface") -> "pd.DataFrame":
+    times = fitted.expiries["years"]
+    puts, calls = zip(*(fitted.vol_at_delta([-0.25, 0.25], years) for years in times), strict=True)
+    swaps = [fitted.variance_swap(years) for years in times]
+    return fitted.expiries.assign(put_25_vol=puts, call_25_vol=calls, variance_swap=swaps)
+
+
+def _print_json(fitted: "VolSurface", expiries: "pd.DataFrame") -> None:
+    facts = ("quote_time", "spot", "american", "skipped")
+    output.print_json(
+        {name: getattr(fitted, name) for name in facts}
+        | {
+            "event_moves": fitted.event_moves.reset_index().to_dict("records"),
+            "expiries": expiries.to_dict("records"),
+            "table": fitted.table.to_dict("records"),
+        }
+    )
+
+
+def _print_text(fitted: "VolSurface", expiries: "pd.DataFrame") -> None:
+    headings = ("Days", "Forward", "25d put", "At the money", "25d call", "Variance swap", "Inside")
+    output.print_table(("Expiry", "Root", *headings), map(_expiry_row, expiries.itertuples()))
+    misses = fitted.misses.query("ask > bid")
+    if len(misses):
+        gaps = (misses["vol"] - misses["market_vol"]).abs()
+        worst = misses.loc[gaps.nlargest(_MISSES_SHOWN).index].sort_index()
+        some = f" (the worst {len(worst)}; --json has all)" if len(worst) < len(misses) else ""
+        print(f"Spreads that the surface does not meet{some}:")
+        headings = ("Expiry", "Root", "Strike", "Kind", "Bid", "Ask", "Surface")
+        output.print_table(headings, map(_miss_row, worst.itertuples()))
+    print(fitted.summary(), flush=True)
+
+
+def _expiry_row(row: Any) -> list[str]:
+    vols = (row.put_25_vol, row.atm_vol, row.call_25_vol, row.variance_swap)
+    terms = f"{row.expiry:%Y-%m-%d}", row.root, f"{365 * row.years:.1f}", f"{row.forward:.6g}"
+    return [*terms, *(f"{vol:.2%}" for vol in vols), f"{row.inside}/{row.quotes}"]
+
+
+def _miss_row(row: Any) -> list[str]:
+    prices = (f"{price:.5g}" for price in (row.bid, row.ask, row.price))
+    return [f"{row.expiry:%Y-%m-%d}", row.root, f"{row.strike:g}", row.kind, *prices]

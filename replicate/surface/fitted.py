@@ -1,0 +1,246 @@
+"""`VolSurface`: what a fitted surface answers, in the user's units."""
+
+import math
+import numbers
+import warnings
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pdesolvers import checks
+from pdesolvers.arrays import Array
+from pdesolvers.errors import DataWarning, InputError
+from replicate.market.tables.timestamps import Moment, parse_day
+from replicate.surface import laws, surface_file
+from replicate.surface.quoted import MarketSmile
+from replicate.surface.splines import Spline
+from replicate.surface.term_structure import TermStructure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+When = Moment | float
+_YEAR = pd.Timedelta(days=365)
+_MONTH = 30 / 365
+_SAME_TIME = 1e-10  # years
+_SOONEST = 1e-8  # years
+_FAR = 2.0  # times the last expiry, beyond which an answer draws a warning
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VolSurface:
+    """Volatilities with no arbitrage at any strike or date. `fit_surface` makes one.
+
+    Every method takes one `expiry`, as a date or in years, and a strike or an array of them.
+    Volatilities and rates are yearly decimals.
+
+    Attributes:
+        table: A row per usable out-of-the-money quote: expiry, root, years, strike, kind, bid,
+            ask, market_vol, then the surface's price and vol, and whether it is `inside`.
+        expiries: A row per fitted expiry and root: expiry, root, years, forward, rate, atm_vol,
+            forward_vol (from the row before), quotes, and how many of those are inside.
+        event_moves: By date, the standard deviation of the return that each event adds.
+        skipped: Why each live expiry that is missing was left out.
+        american: Whether the quotes were; the volatilities are free of early exercise.
+        smiles: The `market_smile` of each expiry. They are not saved.
+    """
+
+    table: pd.DataFrame
+    expiries: pd.DataFrame
+    event_moves: pd.Series
+    skipped: dict[str, str]
+    american: bool
+    quote_time: pd.Timestamp
+    _terms: TermStructure
+    _splines: list[Spline]
+    smiles: tuple[MarketSmile, ...] = field(default=())
+
+    @property
+    def spot(self) -> float:
+        return self._terms.spot
+
+    @property
+    def misses(self) -> pd.DataFrame:
+        """The rows of `table` whose spreads the surface does not pass through."""
+        return self.table[~self.table["inside"]]
+
+    def years(self, expiry: When) -> float:
+        """The time to `expiry`. Of two roots on a date, that of the one with more quotes."""
+        if isinstance(expiry, numbers.Real):
+            years = checks.years("expiry", expiry)
+        elif np.ndim(expiry):  # type: ignore[arg-type]
+            raise InputError("expiry must be one date, or one number of years; loop over several")
+        else:
+            years = self._years_to(parse_day("expiry", expiry))
+        if years < _SOONEST:
+            raise InputError(
+                f"expiry={expiry} is not after the quotes of {self.quote_time:%Y-%m-%d %H:%M}; "
+                "pass a later date, or years above zero"
+            )
+        return years
+
+    def forward(self, expiry: When) -> float:
+        return self._terms.forward(self.years(expiry))
+
+    def discount(self, expiry: When) -> float:
+        """What one unit paid at `expiry` is worth today."""
+        return self._terms.discount(self.years(expiry))
+
+    def vol(self, strike: ArrayLike, expiry: When) -> Array:
+        """Black's implied volatility."""
+        law, years, forward = self._at(expiry)
+        return laws.deviation(law, _strikes(strike) / forward) / math.sqrt(years)
+
+    def price(self, kind: ArrayLike, strike: ArrayLike, expiry: When) -> Array:
+        """Today's price of the European 'call' or 'put'."""
+        (law, years, forward), strikes = self._at(expiry), _strikes(strike)
+        signs = np.where(np.vectorize(checks.kind, otypes=[object])(kind) == "call", 1.0, -1.0)
+        intrinsic = np.maximum(signs * (forward - strikes), 0.0)
+        undiscounted = forward * law.time_value(strikes / forward) + intrinsic
+        return self._terms.discount(years) * undiscounted
+
+    def strike(self, delta: ArrayLike, expiry: When) -> Array:
+        """The strike with this forward delta: 0.25 for a call, -0.25 for a put."""
+        (law, _, forward), deltas = self._at(expiry), _numbers("delta", delta)
+        for bad in deltas[~(np.abs(np.abs(deltas) - 0.5) <= 0.4999)][:1]:
+            raise InputError(
+                f"delta={bad:g} must be from 0.0001 to 0.9999 in size; pass 0.25 for the 25-delta "
+                "call, and -0.25 for the put"
+            )
+        return forward * laws.strike_at(law, deltas % 1)[()]
+
+    def vol_at_delta(self, delta: ArrayLike, expiry: When) -> Array:
+        """The volatility at `strike(delta, expiry)`."""
+        return self.vol(self.strike(delta, expiry), expiry)
+
+    def density(self, strike: ArrayLike, expiry: When) -> Array:
+        """The implied probability that the price ends at `strike`, per unit of price."""
+        law, _, forward = self._at(expiry)
+        return law.density(_strikes(strike) / forward) / forward
+
+    def local_vol(self, strike: ArrayLike, expiry: When) -> Array:
+        """Dupire's volatility at that price, just before `expiry`; NaN where the price never is."""
+        law, years, forward = self._at(expiry)
+        strikes, listed = _strikes(strike) / forward, self._terms.years
+        step = 1e-4 * (years - listed[listed < years - _SAME_TIME].max(initial=0.0))
+        step = max(step, 10 * _SAME_TIME)
+        value, density = law.time_value(strikes), law.density(strikes)
+        growth = np.maximum(value - self._law(years - step).time_value(strikes), 0.0) / step
+        reached = (value > 1e3 * laws.NEGLIGIBLE) & (density > 0)
+        return np.sqrt(2 * growth / np.where(reached, density, np.nan)) / strikes
+
+    def variance_swap(self, expiry: When) -> float:
+        """The fair level of a variance swap, as a volatility."""
+        law, years, _ = self._at(expiry)
+        return math.sqrt(laws.log_contract(law) / years)
+
+    def vix(self) -> float:
+        """The 30-day variance-swap level by Cboe's rule, which differs from `variance_swap`.
+
+        It runs straight between the Friday expiries around that day, past any weekend's dip, and
+        counts no strike beyond the quotes. Without such expiries it is `variance_swap(30 / 365)`.
+        """
+        rows = self.expiries.drop_duplicates("expiry").query("expiry.dt.day_of_week == 4")
+        soon = rows["years"] <= _MONTH
+        rows = pd.concat([rows[soon].tail(1), rows[~soon].head(1)])
+        if len(rows) < 2 or np.ptp(rows["years"]) > _MONTH / 2:
+            return self.variance_swap(_MONTH)
+        totals = []
+        for years, forward in zip(rows["years"], rows["forward"], strict=True):
+            strikes = self.table["strike"][self.table["years"] == years] / forward
+            totals.append(laws.log_contract(self._law(years), strikes.min(), strikes.max()))
+        return math.sqrt(np.interp(_MONTH, rows["years"], totals) / _MONTH)
+
+    def summary(self) -> str:
+        table, expiries = self.table, self.expiries
+        spreads = table[table["ask"] > table["bid"]]
+        error = 100 * (table["vol"] - table["market_vol"]).abs().median()
+        moves = self.event_moves.dropna().items()
+        rows = {
+            "Quotes": f"{len(table):,} {'American' if self.american else 'European'}, taken "
+            f"{self.quote_time:%Y-%m-%d %H:%M %Z}".strip()
+            + f", with the spot at {self.spot:.6g}",
+            "Expiries": f"{expiries['expiry'].nunique()}, from {expiries['expiry'].min():%Y-%m-%d} "
+            f"to {expiries['expiry'].max():%Y-%m-%d}",
+            "Inside": len(spreads)
+            and f"{spreads['inside'].sum():,} of {len(spreads):,} spreads "
+            f"({spreads['inside'].mean():.2%})",
+            "From mids": f"{error:.2f} volatility points, at the median",
+            "30-day swap": _FAR * self._terms.years[-1] > _MONTH > self._terms.years[0] / _FAR
+            and f"{self.vix():.2%}, by the VIX's rule",
+            "Events": ", ".join(f"{date:%Y-%m-%d} moves {move:.1%}" for date, move in moves),
+            "Skipped": ", ".join(self.skipped),
+        }
+        return "\n".join(f"{name:<12} {text}" for name, text in rows.items() if text)
+
+    def plot(self) -> "Figure":
+        """Smiles through their quotes, the term structure, the surface and the densities."""
+        from replicate.surface.surface_plots import surface_chart
+
+        return surface_chart(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a JSON file that `load_surface` reads."""
+        surface_file.write(path, vars(self))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _years_to(self, day: pd.Timestamp) -> float:
+        dates, years = self.expiries["expiry"].to_numpy(), self._terms.years
+        saturday = day + pd.Timedelta(days=int(day.day_of_week == 4))  # how Friday was once written
+        for date in (day, saturday):
+            if (listed := dates == date.to_datetime64()).any():
+                return float(years[np.argmax(listed * self.expiries["quotes"].to_numpy())])
+        return years_to_close(day, self.expiries)
+
+    def _at(self, expiry: When) -> tuple[laws.Law, float, float]:
+        years, last = self.years(expiry), self._terms.years[-1]
+        if years > _FAR * last:
+            warnings.warn(
+                f"the quotes reach only {365 * last:.3g} days, so the surface at "
+                f"{365 * years:.3g} is their last smile, widened",
+                DataWarning,
+                stacklevel=3,
+            )
+        return self._law(years), years, self._terms.forward(years)
+
+    def _law(self, years: float) -> laws.Law:
+        terms, splines = self._terms, self._splines
+        after = int(np.searchsorted(terms.years, years - _SAME_TIME))
+        if after < len(splines) and terms.years[after] - years <= _SAME_TIME:
+            return splines[after]
+        width, widths = math.sqrt(terms.variance(years)), np.sqrt(terms.variances)
+        if after in (0, len(splines)):
+            nearest = min(after, len(splines) - 1)
+            return laws.Powered(splines[nearest], width / widths[nearest])
+        share = (width - widths[after - 1]) / (widths[after] - widths[after - 1])
+        return laws.Blended(splines[after - 1], splines[after], min(max(share, 0.0), 1.0))
+
+
+def load_surface(path: str | PathLike[str]) -> VolSurface:
+    """The surface that `VolSurface.save` wrote."""
+    return VolSurface(**surface_file.read(path))
+
+
+def years_to_close(day: pd.Timestamp, expiries: pd.DataFrame) -> float:
+    """To the hour on `day` at which the latest in the day of these `expiries` settles."""
+    return float((expiries["years"] + (day - expiries["expiry"]) / _YEAR).max())
+
+
+def _strikes(strike: ArrayLike) -> Array:
+    strikes = _numbers("strike", strike)
+    for bad in strikes[~(np.isfinite(strikes) & (strikes > 0))][:1]:
+        raise InputError(f"strike={bad:g} must be finite and above zero")
+    return strikes
+
+
+def _numbers(name: str, values: ArrayLike) -> Array:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}={values!r:.60} must be a number, or an array of them") from None

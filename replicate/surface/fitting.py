@@ -1,0 +1,181 @@
+"""`fit_surface`: from a chain to one surface through its spreads."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers import checks
+from pdesolvers.analytic.vanilla import black_scholes
+from pdesolvers.arrays import Array
+from pdesolvers.errors import InputError
+from pdesolvers.implied import implied_vol
+from replicate.market import Chain
+from replicate.market.tables.timestamps import Moment, parse_day
+from replicate.surface import laws, surface_file
+from replicate.surface.fitted import VolSurface, years_to_close
+from replicate.surface.quoted import MarketSmile
+from replicate.surface.splines import Spline
+from replicate.surface.spreads import Spreads, fit_splines
+from replicate.surface.term_structure import TermStructure
+from replicate.surface.whole_chain import market_smiles
+
+MAX_EXPIRIES = 500
+_LEAST_NOISE = 1e-4  # in volatility
+_SESSION = 7 / 24 / 365  # an event counts from the open of its date, this long before the close
+_QUOTED = ("strike", "kind", "bid", "ask", "bid_vol", "ask_vol", "market_vol")
+
+
+def fit_surface(
+    chain: Chain,
+    rate: Any = None,
+    *,
+    dividend_yield: Any = None,
+    dividends: Any = None,
+    events: Iterable[Moment] | None = None,
+    expiries: Iterable[Moment] | None = None,
+    root: str | None = None,
+    american: bool | None = None,
+) -> VolSurface:
+    """One smooth surface with no arbitrage, between each bid and ask wherever that is possible.
+
+    `rate`, `dividend_yield`, `dividends`, `root` and `american` are those of `market_smile`.
+    `events` are the dates whose closes first reflect earnings or the like; variance then jumps
+    there, instead of spreading between the expiries. `expiries` picks some; by default all.
+
+    >>> import replicate as rp
+    >>> surface = fit_surface(rp.sample_chain(), rate=0.023)
+    >>> surface.vol([1100, 1250], "2005-01-19").round(2)
+    array([0.19, 0.13])
+    """
+    smiles, skipped = market_smiles(
+        chain, expiries, root, rate=rate, dividend_yield=dividend_yield, american=american
+    )
+    return fit_smiles(smiles, events=events, skipped=skipped)
+
+
+def fit_smiles(
+    smiles: Sequence[MarketSmile],
+    *,
+    events: Iterable[Moment] | None = None,
+    skipped: dict[str, str] | None = None,
+) -> VolSurface:
+    """`fit_surface`, for the smiles of one chain that are already to hand."""
+    checks.count("the number of expiries", len(smiles), high=MAX_EXPIRIES)
+    smiles = sorted(smiles, key=lambda smile: smile.years)
+    if len({smile.years for smile in smiles}) < len(smiles):
+        raise InputError("two of the smiles expire at the same moment; pass one of them")
+    columns = [{name: smile.table[name].to_numpy() for name in _QUOTED} for smile in smiles]
+    spreads = [_spreads(*each) for each in zip(smiles, columns, strict=True)]
+    splines = fit_splines(spreads)
+
+    listed = pd.DataFrame(
+        {
+            name: [getattr(smile, name) for smile in smiles]
+            for name in ("expiry", "root", "years", "forward", "rate")
+        }
+    )
+    dates = [day for day in _dates(events) if years_to_close(day, listed) > _SESSION]
+    terms = TermStructure(
+        smiles[0].spot,
+        listed["years"].to_numpy(),
+        listed["forward"].to_numpy(),
+        np.array([smile.discount for smile in smiles]),
+        _variances(splines),
+        np.array(getattr(smiles[-1], "dividends", ()), dtype=float).reshape(-1, 2),
+        np.array([years_to_close(day, listed) - _SESSION for day in dates]),
+    )
+    table = _table(listed, columns, spreads, splines)
+    return VolSurface(
+        table=table,
+        expiries=_expiries(listed, terms, table),
+        event_moves=surface_file.event_moves(dates, terms),
+        skipped=skipped or {},
+        american=any(smile.american for smile in smiles),
+        quote_time=smiles[0].quote_time,
+        _terms=terms,
+        _splines=splines,
+        smiles=tuple(smiles),
+    )
+
+
+def _spreads(smile: MarketSmile, quotes: dict[str, Any]) -> Spreads:
+    """Prices come back from the volatilities, which are free of early exercise."""
+    strikes, mid = quotes["strike"] / smile.forward, quotes["market_vol"]
+    low, high = quotes["bid_vol"], quotes["ask_vol"]
+    low = np.where(np.isnan(low), 0.0, low)
+    vols = np.array([low, np.where(np.isnan(high), 2 * mid - low, high), mid])
+    # Only total deviations matter, and a few hours' volatility can pass the usual limit.
+    bids, asks, mids = (black := black_scholes(
+        np.where(strikes < 1, "put", "call"), strike=strikes, spot=1.0, rate=0.0, expiry=16.0,
+        vol=vols * math.sqrt(smile.years / 16),
+    )).price  # fmt: skip
+    vegas = black.vega[2] * math.sqrt(smile.years / 16)
+    lone = quotes["ask"] <= quotes["bid"]
+    doubt = np.where(lone, max(_scatter(strikes, mid), _LEAST_NOISE), _LEAST_NOISE)
+    noise = np.maximum((asks - bids) / 2, doubt * vegas + 1e-9)
+    bids, asks = np.where(lone, mids, bids), np.where(lone, mids, asks)
+    return Spreads(strikes, bids, asks, mid**2 * smile.years, noise)
+
+
+def _scatter(strikes: Array, vols: Array) -> float:
+    """How far a volatility typically lies from the line between its neighbours."""
+    if len(vols) < 3:
+        return 0.0
+    share = (strikes[1:-1] - strikes[:-2]) / (strikes[2:] - strikes[:-2])
+    return float(np.median(np.abs(vols[1:-1] - (1 - share) * vols[:-2] - share * vols[2:])))
+
+
+def _variances(splines: list[Spline]) -> Array:
+    """At the money; made to rise strictly, since they are the clock between expiries."""
+    prices = [spline.time_value(np.array(1.0)) for spline in splines]
+    variances = implied_vol(prices, "call", strike=1.0, expiry=1.0, spot=1.0, rate=0.0) ** 2
+    return np.asarray(np.maximum.accumulate(variances) * (1 + 1e-10 * np.arange(len(splines))))
+
+
+def _table(
+    listed: pd.DataFrame,
+    columns: list[dict[str, Any]],
+    spreads: list[Spreads],
+    splines: list[Spline],
+) -> pd.DataFrame:
+    table = listed.loc[listed.index.repeat([len(each.strikes) for each in spreads])]
+    table = table.reset_index(drop=True).assign(
+        **{name: np.concatenate([each[name] for each in columns]) for name in _QUOTED}
+    )
+    strikes, bids, asks = np.hstack([(each.strikes, each.bids, each.asks) for each in spreads])
+    values = np.concatenate(
+        [spline.time_value(each.strikes) for spline, each in zip(splines, spreads, strict=True)]
+    )
+    vols = implied_vol(
+        np.maximum(values, laws.NEGLIGIBLE), np.where(strikes < 1, "put", "call"), strike=strikes,
+        expiry=table["years"].to_numpy(), spot=1.0, rate=0.0,
+    )  # fmt: skip
+    # Back to the quote's own terms: its bid and ask say what early exercise adds.
+    bid, ask = table["bid"].to_numpy(), table["ask"].to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        prices = bid + (values - bids) * np.where(
+            ask > bid, (ask - bid) / (asks - bids), bid / bids
+        )
+    table = table.assign(price=prices, vol=vols, inside=(prices >= bid) & (prices <= ask))
+    return table[list(surface_file.TABLE)].astype(surface_file.TABLE)
+
+
+def _expiries(listed: pd.DataFrame, terms: TermStructure, table: pd.DataFrame) -> pd.DataFrame:
+    inside = table.groupby("years")["inside"]
+    growth = np.diff(terms.variances, prepend=0.0) / np.diff(terms.years, prepend=0.0)
+    return listed.assign(
+        atm_vol=np.sqrt(terms.variances / terms.years),
+        forward_vol=np.sqrt(growth),
+        quotes=inside.size().to_numpy(),
+        inside=inside.sum().to_numpy(),
+    ).astype(surface_file.EXPIRIES)
+
+
+def _dates(events: Any) -> list[pd.Timestamp]:
+    if events is None:
+        return []
+    several = isinstance(events, Iterable) and not isinstance(events, str)
+    return sorted({parse_day("events", day) for day in (events if several else [events])})
