@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.errors import InputError
 from replicate.hedging.day import Day
+from replicate.paths import windows
 from replicate.paths.historical import TRADING_DAYS
 
 LEAST_LIVES = 6  # of the option: the shortest history that is fitted
-_MOST_SCALING = 10.0  # a run of stale prices must not blow a window up
 _RECENCY = 0.5 ** (np.arange(5 * TRADING_DAYS)[::-1] / TRADING_DAYS)  # a half-life of a year
 
 
@@ -37,10 +36,13 @@ class Windows:
                 f"too little history to fit on: options of {day.steps} steps need "
                 f"{LEAST_LIVES * day.steps + 1} closes with a volatility; start later"
             )
-        prices = sliding_window_view(np.log(day._past("closes", len(vols))), day.steps + 1)
-        levels = sliding_window_view(np.log(vols), day.steps + 1)
-        scale = np.clip(day.vol / vols[: len(prices), None], 1 / _MOST_SCALING, _MOST_SCALING)
-        return cls(scale * (prices - prices[:, :1]), levels - levels[:, :1])
+        returns = np.diff(np.log(day._past("closes", len(vols))))
+        picks, starts = windows.overlapping(len(returns), day.steps)
+        moves, vol_moves = np.zeros((2, len(picks), day.steps + 1))
+        np.cumsum(windows.scaled(returns, vols, picks, starts), axis=1, out=moves[:, 1:])
+        levels = np.log(vols)
+        vol_moves[:, 1:] = levels[picks + 1] - levels[starts]
+        return cls(moves, vol_moves)
 
     def halves(self) -> tuple[BoolArray, BoolArray]:
         """Two sets of windows from alternate stretches of time, with no return in common."""

@@ -12,9 +12,10 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.hazards import hazards
+from replicate.paths import volatility
 from replicate.paths.historical import TRADING_DAYS, checked_closes, closes_per_year
 
-FORECAST_RETURNS = 20  # the fewest from which a volatility is forecast
+FORECAST_RETURNS = volatility.FEWEST_RETURNS
 _STALE_VOL = pd.Timedelta(days=10)
 _STALE_RATE = pd.Timedelta(days=370)  # yields are often published once a year
 _LEAST_VOL = 1e-4
@@ -101,16 +102,8 @@ def _doubts(line: Timeline, provenance: Mapping[Hashable, Any]) -> Iterator[str]
 
 
 def forecast(closes: Array, steps: int) -> Array:
-    """The yearly volatility expected over the next `steps` returns, at each close.
-
-    The variance of the last few weeks (RiskMetrics' weights) reverts to that of the last few
-    years, with a half-life of two months.
-    """
-    squares = pd.Series(np.r_[np.nan, np.diff(np.log(closes)) ** 2])
-    recent = squares.ewm(alpha=0.06, min_periods=FORECAST_RETURNS).mean().to_numpy()
-    usual = squares.ewm(halflife=TRADING_DAYS).mean().to_numpy()
-    share = np.mean(0.5 ** (np.arange(steps) / 42))
-    vols = np.sqrt(TRADING_DAYS * (share * recent + (1 - share) * usual))
+    """The yearly volatility expected over the next `steps` returns, at each close."""
+    vols = TRADING_DAYS**0.5 * volatility.forecast(np.diff(np.log(closes)), steps)
     return np.asarray(np.clip(vols, _LEAST_VOL, 0.99 * checks.MAX_VOL))
 
 

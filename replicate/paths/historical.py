@@ -17,6 +17,8 @@ TRADING_DAYS = 252
 _LOOKBACK = 5.0  # years
 MAX_PRICES = 100_000_000
 _MIN_WINDOWS = 5  # that share no returns
+# Scaled in full, the windows would show the forecast's own errors as fat tails.
+_POWER = {"ewma": 0.7}
 
 
 def historical_paths(
@@ -42,8 +44,8 @@ def historical_paths(
         steps: By default the number of closes in `expiry`. With another number, returns are
             rescaled to keep the yearly volatility.
         spot: Where the paths start; by default the last close.
-        vol: The yearly volatility that the paths are to have, as a decimal. By default they
-            keep what `scaling` gives them.
+        vol: The yearly volatility that the paths are to have, as a decimal. By default an
+            option at the money is priced at about the volatility that `scaling` forecasts.
         windows: "overlapping", "disjoint" (the paper's) or "bootstrap".
         scaling: How each window is brought from the volatility at its start to today's: "ewma",
             "garch" (GJR), a dated series of implied volatilities as decimals, or None.
@@ -66,16 +68,23 @@ def historical_paths(
     per_year = closes_per_year(closes)
     steps, stretch = _steps(steps, expiry, per_year)
     spot = float(closes.iloc[-1]) if spot is None else checks.positive("spot", spot)
-    if lookback is None:
+    known = len(closes)
+    if lookback is not None:
+        closes = closes.iloc[-1 - round(checks.positive("lookback", lookback) * per_year) :]
+    else:
         counted = n_paths is not None and windows != "bootstrap"
         lookback = len(closes) if counted else max(_LOOKBACK, 10 * steps / per_year)
-    closes = closes.iloc[-1 - round(checks.positive("lookback", lookback) * per_year) :]
 
-    returns, forecasts = _returns_and_forecasts(closes, steps, scaling)
+    returns, forecasts = _returns_and_forecasts(closes, steps, scaling, len(closes) < known)
+    kept = round(lookback * per_year)
+    returns, forecasts = returns[-kept:], forecasts[-1 - kept :]
     picks, starts = _cut(len(returns), steps, windows, n_paths, block, seed)
-    moves = stretch * returns[picks] * (forecasts[-1] / forecasts[starts])
+    named = scaling if isinstance(scaling, str) else ""
+    moves = stretch * cutting.scaled(returns, forecasts ** _POWER.get(named, 1.0), picks, starts)
     if vol is not None:
         moves *= vol * math.sqrt(expiry / steps) / (moves.std() or returns.std())
+    elif named in volatility.FORECASTS:
+        moves *= volatility.stretch_to(stretch * forecasts[-1], moves)
     if drift is not None:
         growth = math.log(np.exp(moves.sum(axis=1)).mean())
         moves += (checks.rate("drift", drift) * expiry - growth) / steps
@@ -139,7 +148,7 @@ def _steps(steps: int | None, expiry: float, per_year: float) -> tuple[int, floa
 
 
 def _returns_and_forecasts(
-    closes: pd.Series, steps: int, scaling: str | pd.Series | None
+    closes: pd.Series, steps: int, scaling: str | pd.Series | None, cut_short: bool
 ) -> tuple[Array, Array]:
     returns, forecasts = np.diff(np.log(closes.to_numpy())), np.ones(len(closes))
     if isinstance(scaling, pd.Series):
@@ -150,7 +159,7 @@ def _returns_and_forecasts(
         raise InputError(
             f"{len(returns) + 1:,} usable closes are too little history for paths of {steps} "
             f"steps (expiry is in years); pass at least {_MIN_WINDOWS * steps + 1:,}, "
-            "raise lookback=, or choose a nearer expiry"
+            f"{'raise lookback=, ' if cut_short else ''}or choose a nearer expiry"
         )
     if not returns.std() > 1e-12:
         raise InputError("the history never varies, so it says nothing about risk; pass closes")
@@ -159,6 +168,8 @@ def _returns_and_forecasts(
         name = checks.choice("scaling", named, [*volatility.FORECASTS, "none"])
         if name != "none":
             forecasts = volatility.FORECASTS[name](returns, steps)
+            first = min(volatility.FEWEST_RETURNS, len(returns))
+            forecasts[:first] = forecasts[first] = np.fmax(forecasts[first], returns[:first].std())
             if not returns[-5:].any():
                 warnings.warn(
                     "the history ends on a run of equal closes, which makes today's volatility "

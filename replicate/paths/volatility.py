@@ -1,39 +1,88 @@
-"""Forecasts, at each close, of the volatility over the next `steps` returns.
+"""Forecasts, at each close, of the volatility of one return over the next `steps` of them.
 
-Only their ratios matter: a window is multiplied by today's forecast over that at its start.
-Each function takes n log returns and gives n + 1 forecasts, one a close.
+Each function takes n log returns and gives n + 1 forecasts, one a close. `forecast` is the one
+that paths, back-tests and advice all use unless they are told otherwise.
 """
 
+import math
 import warnings
 
 import numpy as np
 import pandas as pd
 
-from pdesolvers import checks
+from pdesolvers import checks, normal
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError, SolverError
 
-_DECAY = 0.94  # RiskMetrics' daily value
-_SEED_DAYS = 21
+FEWEST_RETURNS = 20
+_WEEK, _MONTH, _YEARS = 5, 25, 1260  # half-lives of the three memories, in closes
+_LEVERAGE = 0.7  # in the shortest, a fall counts 1.7 times and a rise 0.3 times
 _GARCH_DAYS = 250
 _STALE = pd.Timedelta(days=10)
 
 
-def ewma(returns: Array, steps: int) -> Array:
-    """The exponentially weighted volatility, raised to the power that this history bears out.
+def forecast(returns: Array, steps: int) -> Array:
+    """A blend of the variances of the last week, month and years, from earlier returns alone.
 
-    Volatility reverts, so a day that looks twice as wild is followed by less than twice the
-    movement. The power is the slope of log realised on log estimated volatility: about 0.7 for
-    a stock index over a month, and zero where returns are independent.
+    The further ahead, the more the long memory counts. NaN until `FEWEST_RETURNS` are known.
+
+    >>> calm_then_a_fall = np.r_[np.tile([0.01, -0.01], 30), -0.05]
+    >>> forecast(calm_then_a_fall, steps=21)[-2:].round(3)
+    array([0.01 , 0.019])
     """
-    squares = np.r_[np.mean(returns[:_SEED_DAYS] ** 2), returns**2]
-    floor = 1e-2 * squares.mean()  # a run of stale prices must not blow a window up
-    variance = np.maximum(pd.Series(squares).ewm(alpha=1 - _DECAY, adjust=False).mean(), floor)
-    estimated = np.log(variance.to_numpy())
-    realised = np.log(np.convolve(returns**2, np.ones(steps) / steps, "valid") + floor)
-    (scatter, together), _ = np.cov(estimated[: len(realised)], realised)
-    power = np.clip(together / scatter, 0.0, 1.0) if scatter > 1e-12 else 0.0
-    return np.asarray(np.exp(0.5 * power * estimated))
+    squares = returns**2
+    usual = np.maximum(_memory(squares, _YEARS), 1e-20)
+    week = _memory(squares * (1 - _LEVERAGE * np.sign(returns)), _WEEK) / usual - 1
+    month = _memory(squares, _MONTH) / usual - 1
+
+    def excess(steps: int) -> Array:
+        ahead = np.arange(steps)
+        brief, recent = 0.55 * np.mean(0.5 ** (ahead / 25)), 0.9 * np.mean(0.5 ** (ahead / 150))
+        return np.asarray(brief * week + (recent - brief) * month)
+
+    vols = np.sqrt(usual * (1 + _clustering(excess(1), squares, usual) * excess(steps)))
+    vols[: FEWEST_RETURNS - 1] = np.nan
+    return np.concatenate([[np.nan], vols])
+
+
+def _memory(values: Array, half_life: float) -> Array:
+    return np.asarray(pd.Series(values).ewm(halflife=half_life).mean())
+
+
+def _clustering(excess: Array, squares: Array, usual: Array) -> Array:
+    """From 1 where unusual variance has so far lasted into the next day, to 0 where it has not.
+
+    The running slope of what came on what was expected starts from 1. Markets keep it near there;
+    independent returns bring it to 0, and their forecast to a constant.
+    """
+    level = 1 + np.maximum(excess[:-1], 0.0)
+    expected, came = excess[:-1] / level, np.minimum((squares[1:] / usual[:-1] - 1) / level, 10.0)
+    prior = 20.0
+    slope = (prior + np.cumsum(expected * came)) / (prior + np.cumsum(expected**2))
+    return np.concatenate([[1.0], np.clip((slope - 0.25) / 0.35, 0.0, 1.0)])
+
+
+def stretch_to(vol: float, moves: Array) -> float:
+    """What to multiply rows of returns by, for an option at the money to imply `vol` a step.
+
+    Their root mean square would not do: a few wild rows raise it far more than they do the price.
+    """
+    sample, factor = moves[:: len(moves) // 3_000 + 1], vol / (moves.std() or vol)
+    for _ in range(2):
+        factor *= np.clip(vol / _at_the_money(factor * sample, vol), 0.5, 2.0)
+    return float(factor)
+
+
+def _at_the_money(moves: Array, vol: float) -> float:
+    """The volatility in the mean cost of hedging a call at `vol`, on driftless paths."""
+    steps = moves.shape[1]
+    logs = np.cumsum(np.pad(moves, [(0, 0), (1, 0)]), axis=1)
+    prices = np.exp(logs - logs.max(axis=0))
+    prices = np.maximum(prices / prices.mean(axis=0), 1e-300)
+    left = vol * np.sqrt(np.arange(steps, 0, -1))
+    deltas = normal.cdf(np.log(prices[:, :-1]) / left + left / 2)
+    cost = np.mean(np.maximum(prices[:, -1] - 1, 0.0) - np.sum(deltas * np.diff(prices), axis=1))
+    return float(2 * normal.quantile((1 + np.clip(cost, 1e-12, 1 - 1e-9)) / 2) / math.sqrt(steps))
 
 
 def garch(returns: Array, steps: int) -> Array:
@@ -51,7 +100,7 @@ def garch(returns: Array, steps: int) -> Array:
     if fitted.convergence_flag:
         raise SolverError("the GJR-GARCH fit did not converge; use scaling='ewma'")
     forecasts = np.sqrt(fitted.forecast(horizon=steps, start=0).variance.to_numpy().mean(axis=1))
-    return np.concatenate([forecasts[:1], forecasts])
+    return np.asarray(returns.std() * np.concatenate([forecasts[:1], forecasts]))
 
 
 def implied(vols: pd.Series, dates: pd.Index) -> Array:
@@ -72,4 +121,4 @@ def implied(vols: pd.Series, dates: pd.Index) -> Array:
     return np.asarray(found)
 
 
-FORECASTS = {"ewma": ewma, "garch": garch}
+FORECASTS = {"ewma": forecast, "garch": garch}

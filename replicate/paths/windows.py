@@ -5,7 +5,15 @@ Each gives, for every step of every path, which return to use and at which close
 
 import numpy as np
 
-from pdesolvers.arrays import IntArray
+from pdesolvers.arrays import Array, IntArray
+
+_MOST_SCALING = 10.0  # a run of stale prices must not blow a window up
+
+
+def scaled(returns: Array, vols: Array, picks: IntArray, starts: IntArray) -> Array:
+    """The windows' returns, each run brought from `vols` at its start to the last of `vols`."""
+    scales = np.clip(vols[-1] / vols, 1 / _MOST_SCALING, _MOST_SCALING)
+    return np.asarray(returns[picks] * scales[starts])
 
 
 def overlapping(returns: int, steps: int) -> tuple[IntArray, IntArray]:

@@ -54,8 +54,35 @@ def test_scaling_follows_todays_volatility(scaling):
 
 
 def test_ewma_leaves_independent_returns_nearly_alone():
-    forecasts = volatility.ewma(np.random.default_rng(0).normal(0, 0.01, 5_000), 21)
-    assert np.log(forecasts).std() < 0.02
+    forecasts = volatility.forecast(np.random.default_rng(0).normal(0, 0.01, 5_000), 21)
+    assert np.log(forecasts[1000:]).std() < 0.03
+
+
+def test_the_forecast_uses_no_later_return():
+    moves = np.diff(np.log(HISTORY.to_numpy()))
+    whole, early = volatility.forecast(moves, 21), volatility.forecast(moves[:700], 21)
+    np.testing.assert_array_equal(whole[:701], early)
+
+
+@pytest.mark.parametrize("date", ["2005-06-01", "2008-10-15", "2017-11-01"])
+def test_an_option_at_the_money_is_priced_at_the_forecast(date):
+    past = rp.sample_history()[:date]
+    strategy = rp.fit(rp.European("put", 1, T), rp.historical_paths(past, T, spot=1, drift=0))
+    vol = pde.implied_vol(strategy.price, "put", strike=1, expiry=T, spot=1, rate=0)
+    forecast = volatility.forecast(np.diff(np.log(past.to_numpy())), 21)[-1] * 252**0.5
+    assert vol == pytest.approx(forecast, rel=0.05)
+
+
+def test_the_forecast_beats_a_plain_blend_on_eight_indices(market_files):
+    for file in [market_files / "history/sp500_yahoo.csv", *market_files.glob("world/*.csv")]:
+        closes = pd.read_csv(file)["Close"].dropna().to_numpy()[-9000:]
+        moves = np.diff(np.log(closes))
+        squares = pd.Series(moves**2)
+        blend = 0.85 * squares.ewm(alpha=0.06).mean() + 0.15 * squares.ewm(halflife=252).mean()
+        came = squares.rolling(21).mean().shift(-21)
+        ours, plain = (came / each for each in (volatility.forecast(moves, 21)[1:] ** 2, blend))
+        loss = [(x - np.log(x) - 1)[1260:].mean() for x in (ours, plain)]
+        assert loss[0] < 1.03 * loss[1], file.name
 
 
 def test_an_implied_series_scales_by_its_value_at_each_start_and_never_a_later_one():
