@@ -1,0 +1,21 @@
+"""What it costs and earns to hold the underlying: interest rates by term, and dividends."""
+
+from replicate.market.carry.curve_files import Curves, read_curve, read_curves
+from replicate.market.carry.dividend_files import read_dividends
+from replicate.market.carry.dividends import (
+    DatedDividends,
+    dated_dividends,
+    dividend_times,
+    project_dividends,
+)
+
+__all__ = [
+    "Curves",
+    "DatedDividends",
+    "dated_dividends",
+    "dividend_times",
+    "project_dividends",
+    "read_curve",
+    "read_curves",
+    "read_dividends",
+]
