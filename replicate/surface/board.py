@@ -2,32 +2,26 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdesolvers import checks, implied_vol
 from pdesolvers.arrays import Array, BoolArray, IntArray
+from pdesolvers.carry import Carry
+from pdesolvers.curve import zero_rate
 from pdesolvers.errors import InputError
 from replicate.market import Chain
-from replicate.market.exchanges import EXCHANGES, is_adjusted, is_american
-from replicate.surface.expiries import quote_clock
+from replicate.market.exchanges import EXCHANGES
+from replicate.market.listings import YEAR
 from replicate.surface.forward import Pairs, fit_forward
 
-_YEAR = pd.Timedelta(days=365)
+_DAY = pd.Timedelta(days=1)
 _NEAREST_PAIRS, _NEAREST_TRADES = 11, 5
 _LEAST_TIME_VALUE = 0.05  # of the price, for an in-the-money quote to tell its volatility
-
-
-@dataclass(frozen=True)
-class Carry:
-    """What links the spot to a forward, where parity does not. Dividends are (ex-date, cash)."""
-
-    rate: float = 0.0
-    dividend_yield: float = 0.0
-    dividends: tuple[tuple[pd.Timestamp, float], ...] = ()
+_OVERNIGHT, _SHUT = 0.2, 0.1  # shares of a day's variance: before the open, and on a day off
 
 
 class Series:
@@ -37,44 +31,44 @@ class Series:
         self.board, self.expiry, self.root = board, expiry, root
         self.rows = rows[np.argsort(board.strike[rows], kind="stable")]
         self.strike, self.call = board.strike[self.rows], board.call[self.rows]
-        self.bid, self.ask = board.bid[self.rows], board.ask[self.rows]
-        self.mid = np.where(
-            (self.bid > 0) & (self.ask >= self.bid), (self.bid + self.ask) / 2, np.nan
-        )
-        self.settlement = board.exchange.settlement(expiry, root)
-        self.years = max((self.settlement - board.now) / _YEAR, 0.0)
-        self.american = is_american(root, board.chain.exchange)
-        self.rate, self.payout = board.carry.rate, board.carry.dividend_yield
+        self.bid, self.ask = bid, ask = board.bid[self.rows], board.ask[self.rows]
+        self.mid = np.where((bid > 0) & (ask >= bid), (bid + ask) / 2, np.nan)
+        self.listing = board.chain.listing(root)
+        self.american, self.future = self.listing.american, self.listing.underlying == "future"
+        self.settlement = board.chain.settlement(expiry, root)
+        self.years = max(board.chain.years(expiry, root), 0.0)
+        self.rate = zero_rate(board.carry.rate, self.years)
         self.discount = math.exp(-self.rate * self.years)
 
     @cached_property
     def closes(self) -> int:
         """The closes after now and up to settlement; at least one while any time is left."""
-        if not self.years:
-            return 0
-        closes = self.board.exchange.closes(self.board.now, self.settlement)
-        first, last = (closes.searchsorted(t, "right") for t in (self.board.now, self.settlement))
-        return max(1, int(last - first))
+        return max(self.board.exchange.count(self.board.now, self.settlement), int(self.years > 0))
 
     @cached_property
-    def dividends(self) -> list[tuple[float, float]]:
-        """The (years, cash) of the dividends that go ex before settlement."""
-        now = self.board.now
-        dated = self.board.carry.dividends
-        return [((day - now) / _YEAR, cash) for day, cash in dated if now < day <= self.settlement]
+    def sessions(self) -> float:
+        """The time left, in ordinary trading days' worth of variance."""
+        return max(self.board.sessions(self.settlement), _SHUT * 365 * self.years)
 
     @cached_property
     def escrow(self) -> float:
-        """What those dividends are worth today."""
-        return sum(cash * math.exp(-self.rate * years) for years, cash in self.dividends)
+        """The part of the spot that is paid out in cash before settlement."""
+        carry = self.board.carry
+        return float(carry.escrow(self.years)) if carry.dividends and not self.future else 0.0
 
     @cached_property
-    def parity(self) -> float | None:
-        """The forward that the strikes quoted on both sides imply, if there are any."""
+    def growth(self) -> float:
+        payout = zero_rate(self.board.carry.dividend_yield, self.years)
+        return 1.0 if self.future else math.exp((self.rate - payout) * self.years)
+
+    @cached_property
+    def implied(self) -> float | None:
+        """The forward by parity, or else as the source states it; None if neither gives one."""
         calls, puts = (np.flatnonzero(side & (self.mid > 0)) for side in (self.call, ~self.call))
         strike, i, j = np.intersect1d(self.strike[calls], self.strike[puts], return_indices=True)
-        if not len(strike) or not self.years:
-            return None
+        if not self.years or not len(strike):
+            stated = self.board.chain.stated("forward", self.expiry, self.root)
+            return float(stated) if stated and (self.years or self.future) else None
         calls, puts, spread = calls[i], puts[j], self.ask - self.bid
         pairs = Pairs(strike, self.mid[calls] - self.mid[puts], (spread[calls] + spread[puts]) / 2)
         # Near the money, a wrong rate and early exercise bend parity least.
@@ -88,20 +82,19 @@ class Series:
     @cached_property
     def carried(self) -> float:
         """The forward from the spot and the stated carry alone."""
-        prepaid = self.board.spot * math.exp(-self.payout * self.years) - self.escrow
-        if prepaid <= 0:
+        if self.escrow >= self.board.spot:
             raise InputError(
                 f"the dividends before {self.expiry:%Y-%m-%d} are worth {self.escrow:g}, more than "
                 f"the spot of {self.board.spot:g}; give them as cash for one share"
             )
-        return prepaid / self.discount
+        return (self.board.spot - self.escrow) * self.growth
 
     @cached_property
     def forward(self) -> float:
-        """Parity's, or else the carried one, off by as much as it is at the expiries around."""
-        if self.parity is not None:
-            return self.parity
-        around = self.board.around(self.years, lambda s: s.parity is not None) if self.years else []
+        """The implied one, or else the carried one, off by as much as at the expiries around."""
+        if self.implied is not None:
+            return self.implied
+        around = self.board.around(self.years, lambda s: bool(s.implied)) if self.years else []
         if not around:
             return self.carried
         basis = [series.forward / series.carried for series in around]
@@ -118,12 +111,7 @@ class Series:
         vols = np.full(len(self.strike), np.nan)
         if len(rows) and self.years:
             vols[rows] = implied_vol(
-                self.mid[rows],
-                np.where(self.call[rows], "call", "put"),
-                strike=self.strike[rows],
-                expiry=self.years,
-                spot=self.forward * self.discount,
-                rate=self.rate,
+                self.mid[rows], **self.terms(self.call[rows], self.strike[rows])
             )
         return np.where(vols < checks.MAX_VOL, vols, np.nan)
 
@@ -132,6 +120,16 @@ class Series:
         """The strikes that have a volatility, and those volatilities."""
         known = np.isfinite(self.vols)
         return self.strike[known], self.vols[known]
+
+    def terms(self, call: BoolArray, strike: Array) -> dict[str, Any]:
+        """The arguments that make Black and Scholes's formula Black's, on this forward."""
+        return {
+            "kind": np.where(call, "call", "put"),
+            "strike": strike,
+            "expiry": self.years,
+            "spot": self.forward * self.discount,
+            "rate": self.rate,
+        }
 
     def find(self, call: BoolArray, strike: Array) -> IntArray:
         """Each contract's place in this series, or -1."""
@@ -150,60 +148,71 @@ class Board:
 
     def __init__(self, chain: Chain, carry: Carry, spot: float | None = None) -> None:
         self.chain, self.carry, self._spot = chain, carry, spot
-        self.now, self.exchange = quote_clock(chain), EXCHANGES[chain.exchange]
-        quotes = chain.quotes
+        self.now, self.exchange = chain.as_of, EXCHANGES[chain.exchange]
         self.strike, self.bid, self.ask = (
-            quotes[name].to_numpy(float) for name in ("strike", "bid", "ask")
+            chain.quotes[name].to_numpy(float) for name in ("strike", "bid", "ask")
         )
-        self.call = (quotes["kind"] == "call").to_numpy(bool)
-        self._expiry = quotes["expiry"].to_numpy("datetime64[D]")
-        self._root, roots = pd.factorize(quotes["root"])
-        self._roots = [str(root) for root in roots]
-        self._listed: dict[pd.Timestamp, dict[str, Series]] = {}
+        self.call = (chain.quotes["kind"] == "call").to_numpy(bool)
+        self._roots: dict[pd.Timestamp, list[str]] = {}
+        for expiry, root in chain.series:
+            self._roots.setdefault(expiry, []).append(root)
+        self.expiries = list(self._roots)
+        self._listed: dict[pd.Timestamp, list[Series]] = {}
 
     @cached_property
     def spot(self) -> float:
         if self.chain.spot is not None:
             return self.chain.spot
-        for series in self.around(0.0, lambda s: s.parity is not None):
-            prepaid = series.forward * series.discount + series.escrow
-            return prepaid * math.exp(series.payout * series.years)
+        for series in self.around(0.0, lambda s: bool(s.implied)):
+            return series.forward / series.growth + series.escrow
         if self._spot is None:
             raise InputError(f"{self.chain.source} gives no spot, and implies none; pass spot=")
         return self._spot
 
-    @cached_property
-    def expiries(self) -> list[pd.Timestamp]:
-        return sorted(map(pd.Timestamp, self.chain.quotes["expiry"].unique()))
+    def sessions(self, until: pd.Timestamp) -> float:
+        """The time from now to `until`, in ordinary trading days' worth of variance."""
+        open_ = self.exchange.count(self.now, until) + self._spent(until) - self._spent(self.now)
+        return float((1 - _SHUT) * open_ + _SHUT * ((until - self.now) / _DAY))
 
-    def listed(self, expiry: pd.Timestamp) -> dict[str, Series]:
-        """A date's series by root; first the standard one with the most quotes."""
+    def next_close(self, time: pd.Timestamp, count: int = 1) -> pd.Timestamp:
+        closes = self.exchange.closes(time, time + (2 * count + 30) * _DAY)
+        return closes[closes.searchsorted(time, "right") + count - 1]
+
+    def listed(self, expiry: pd.Timestamp) -> list[Series]:
+        """A date's series; first the live, standard one with the most quotes."""
         if expiry not in self._listed:
-            rows = np.flatnonzero(self._expiry == np.datetime64(expiry, "D"))
-            codes = self._root[rows]
-            every = [
-                Series(self, expiry, self._roots[c], rows[codes == c]) for c in np.unique(codes)
-            ]
-            every.sort(key=lambda s: (is_adjusted(s.root), not s.years, -np.isfinite(s.mid).sum()))
-            self._listed[expiry] = {series.root: series for series in every}
+            rows, roots = self.chain.series, self._roots.get(expiry, [])
+            self._listed[expiry] = sorted(
+                (Series(self, expiry, root, rows[expiry, root]) for root in roots),
+                key=lambda s: (s.listing.adjusted, not s.years, -np.isfinite(s.mid).sum()),
+            )
         return self._listed[expiry]
 
     def candidates(self, expiry: pd.Timestamp, root: str) -> list[Series]:
         """The series that a contract may belong to; an empty one if the chain lists none."""
-        saturday = expiry + pd.Timedelta(days=1)  # how a Friday's expiry was once written
-        listed = self.listed(expiry) or (self.listed(saturday) if expiry.day_of_week == 4 else {})
-        fitting = [s for s in listed.values() if not root or s.root in (root, "")]
-        usual = self._roots[np.bincount(self._root).argmax()] if self._roots else ""
-        return fitting or [Series(self, expiry, root or usual, np.empty(0, dtype=int))]
+        listed = self.listed(expiry)
+        if not listed and expiry.day_of_week == 4:  # a Friday's expiry once bore Saturday's date
+            listed = self.listed(expiry + _DAY)
+        if fitting := [series for series in listed if not root or series.root in (root, "")]:
+            return fitting
+        rows = self.chain.series
+        usual = max(rows, key=lambda key: len(rows[key]))[1] if rows else ""
+        return [Series(self, expiry, root or usual, np.empty(0, dtype=int))]
 
     def around(self, years: float, suits: Callable[[Series], bool]) -> list[Series]:
         """The nearest live series that suit, up to that time and beyond it: two, one or none."""
-        day = (self.now + years * _YEAR).normalize()
+        day = (self.now + years * YEAR).normalize()
         before = [expiry for expiry in reversed(self.expiries) if expiry <= day]
         found = []
         for expiries in (before, self.expiries[len(before) :]):
-            every = (series for expiry in expiries for series in self.listed(expiry).values())
-            found.append(
-                next((s for s in every if s.years and not is_adjusted(s.root) and suits(s)), None)
-            )
-        return [series for series in found if series is not None]
+            live = (s for expiry in expiries for s in self.listed(expiry) if s.years)
+            found.append(next((s for s in live if not s.listing.adjusted and suits(s)), None))
+        return sorted((series for series in found if series), key=lambda series: series.years)
+
+    def _spent(self, time: pd.Timestamp) -> float:
+        """The share of its trading day's variance that has passed at `time`."""
+        if time == self.exchange.last_close(time):
+            return 0.0
+        opening, left = self.exchange.opening, self.next_close(time) - time
+        day = _DAY if opening is None else (self.exchange.closing - opening) / (1 - _OVERNIGHT)
+        return max(1 - float(left / day), 0.0)

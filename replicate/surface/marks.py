@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdesolvers import black_scholes, checks
+from pdesolvers import black_scholes
 from pdesolvers.arrays import Array, BoolArray, IntArray
+from pdesolvers.carry import Carry, Dividends
+from pdesolvers.curve import Rate, check_rate, check_yield, zero_rate
 from pdesolvers.errors import InputError
 from replicate.market import Chain
-from replicate.surface.board import Board, Carry, Series
+from replicate.market.listings import YEAR
+from replicate.surface.board import Board, Series
 
 Columns = dict[str, Any]  # arrays of one length, by name: a frame without its overhead
 
@@ -32,8 +35,8 @@ def mark(
     chain: Chain,
     contracts: pd.DataFrame,
     *,
-    rate: float = 0.0,
-    dividend_yield: float = 0.0,
+    rate: Rate = 0.0,
+    dividend_yield: Rate = 0.0,
     dividends: pd.Series | Mapping[Any, float] | None = None,
     spot: float | None = None,
     vol: float | None = None,
@@ -74,7 +77,7 @@ def mark(
         contracts["root"].to_numpy(object, na_value="") if "root" in contracts else None,
         vol,
     )
-    del marks["row"]
+    del marks["row"], marks["series"]
     return pd.DataFrame(
         {name: contracts[name].array for name in contracts} | marks, contracts.index
     )
@@ -82,8 +85,8 @@ def mark(
 
 def board_of(
     chain: Chain,
-    rate: float = 0.0,
-    dividend_yield: float = 0.0,
+    rate: Rate = 0.0,
+    dividend_yield: Rate = 0.0,
     dividends: pd.Series | Mapping[Any, float] | None = None,
     spot: float | None = None,
 ) -> Board:
@@ -91,12 +94,15 @@ def board_of(
     if not isinstance(chain, Chain):
         raise InputError(f"chain is a {type(chain).__name__}; make one with read_chain")
     dated = () if dividends is None else dividends.items()
-    cash = tuple((pd.Timestamp(day), float(amount)) for day, amount in dated)
-    carry = Carry(checks.rate("rate", rate), checks.rate("dividend_yield", dividend_yield), cash)
-    return _board(chain, carry, spot if chain.spot is None else None)
+    ahead = [((pd.Timestamp(day) - chain.as_of) / YEAR, float(cash)) for day, cash in dated]
+    rates = check_rate("rate", rate), check_yield("dividend_yield", dividend_yield)
+    coming = tuple(dividend for dividend in ahead if dividend[0] > 0)
+    return _board(chain, *rates, coming, spot if chain.spot is None else None)
 
 
-_board = lru_cache(maxsize=4)(Board)
+@lru_cache(maxsize=4)
+def _board(chain: Chain, rate: Rate, payout: Rate, cash: Dividends, spot: float | None) -> Board:
+    return Board(chain, Carry.of(rate, payout, cash), spot)
 
 
 def mark_columns(
@@ -107,12 +113,14 @@ def mark_columns(
     root: Array | None = None,
     vol: float | None = None,
 ) -> Columns:
-    """`mark` on arrays, with `row`: the contract's place among the chain's quotes, or -1."""
+    """`mark` on arrays, with each contract's `series`, and its `row` among the quotes or -1."""
     count = len(strike)
     marks: Columns = {name: np.empty(count, kind) for name, kind in _OF_SERIES.items()}
     marks |= {name: np.empty(count) for name in _OF_CONTRACT}
-    marks |= {"mark": np.empty(count, object), "row": np.empty(count, int)}
+    marks |= {name: np.empty(count, object) for name in ("mark", "series")}
+    marks["row"] = np.empty(count, int)
     for series, rows in _by_series(board, call, strike, expiry, root):
+        marks["series"][rows] = series
         for name in _OF_SERIES:
             marks[name][rows] = getattr(series, name)
         for name, values in _mark_series(series, call[rows], strike[rows], vol).items():
@@ -142,7 +150,7 @@ def _mark_series(series: Series, call: BoolArray, strike: Array, fallback: float
     place = series.find(call, strike)
     bid, ask, mid = (np.append(x, np.nan)[place] for x in (series.bid, series.ask, series.mid))
     quote = {"bid": bid, "ask": ask, "row": np.append(series.rows, -1)[place]}
-    payoff = np.maximum(np.where(call, 1, -1) * (series.board.spot - strike), 0.0)
+    payoff = np.maximum(np.where(call, 1, -1) * (_level(series) - strike), 0.0)
     if not series.years:
         return quote | dict.fromkeys(_OF_CONTRACT[3:], 0.0) | {"price": payoff, "mark": "expired"}
     vol, source = _volatilities(series, strike, fallback)
@@ -179,18 +187,22 @@ def _volatilities(series: Series, strike: Array, fallback: float | None) -> tupl
 
 
 def _values(series: Series, call: BoolArray, strike: Array, vol: Array) -> Columns:
-    """Black's price on the series' forward, with Greeks in the spot."""
-    spot, prepaid = series.board.spot, series.forward * series.discount
-    kind = np.where(call, "call", "put")
-    greeks = black_scholes(
-        kind, strike=strike, expiry=series.years, spot=prepaid, rate=series.rate, vol=vol
-    )
-    link = (prepaid + series.escrow) / spot  # cash dividends do not move with the spot
-    delta = link * greeks.delta
+    """Black's price on the series' forward, with Greeks in the spot, or in its own future."""
+    greeks = black_scholes(vol=vol, **series.terms(call, strike))
+    level = _level(series)
+    # Cash dividends do not move with the spot.
+    link = series.forward * series.discount / (level - series.escrow)
+    payout = series.rate if series.future else zero_rate(series.board.carry.dividend_yield, 0.0)
     return {
         "price": greeks.price,
-        "delta": delta,
+        "delta": link * greeks.delta,
         "gamma": link**2 * greeks.gamma,
         "vega": greeks.vega,
-        "theta": greeks.theta + (series.payout * spot - series.rate * series.escrow) * delta,
+        "theta": greeks.theta
+        + (payout * level - series.rate * series.escrow) * link * greeks.delta,
     }
+
+
+def _level(series: Series) -> float:
+    """The price of what the options are on."""
+    return series.forward if series.future else series.board.spot
