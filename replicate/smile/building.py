@@ -14,11 +14,12 @@ from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol
 from replicate.market import Chain
 from replicate.market.tables.timestamps import Moment
-from replicate.paths.historical import checked_closes, historical_paths
+from replicate.paths.historical import checked_closes
 from replicate.paths.weighting import effective_count
 from replicate.program.held_out import standard_error
 from replicate.smile.convexity import arbitrage_free
 from replicate.smile.matching import chosen_rows, matched
+from replicate.smile.other_histories import Windows, shifts
 from replicate.smile.result import Smile
 from replicate.strategy.anchors import Anchor, calibrate, replicate_calls
 from replicate.surface.quoted import MarketSmile, market_smile
@@ -73,13 +74,16 @@ def smile(
     chosen = chosen_rows(market, match, nearest)
     if chosen and lookback is None:
         lookback = max(_MATCHING_LOOKBACK, 10 * market.years)
-    paths = historical_paths(
-        past, market.years, market.trading_days, 1.0, vol, scaling=scaling, lookback=lookback
-    )
+    windows = Windows(past, market.years, market.trading_days, vol, scaling, lookback)
+    paths = windows.paths()
     centre = calibrate(paths, market.years, strikes[nearest], vol)
+    moves = shifts(windows, centre, strikes)
     if chosen:
         centre = matched(centre, market, chosen)
     table = market.table.join(_model_columns(market, centre, strikes, nearest, chosen))
+    doubt = _doubt(list(moves.values()), strikes, chosen or [nearest])
+    # Two of these then take in every choice, and two standard errors around it.
+    table["history_error"] = table["standard_error"] + doubt / 2
     return Smile(
         market=market,
         table=table,
@@ -87,7 +91,7 @@ def smile(
         n_paths=len(paths),
         history_end=past.index[-1],
         matched_strikes=tuple(market.table["strike"].iloc[chosen]),
-        effective_paths=effective_count(centre.problem.sample.weights),
+        effective_paths=effective_count(centre.sample.weights),
     )
 
 
@@ -116,7 +120,7 @@ def _known_by(history: pd.Series, date: pd.Timestamp) -> pd.Series:
 def _model_columns(
     market: MarketSmile, centre: Anchor, strikes: Array, nearest: int, chosen: list[int]
 ) -> pd.DataFrame:
-    sample = centre.problem.sample
+    sample = centre.sample
     step = math.exp(sample.step_vol)
     reached = (strikes > sample.low / step) & (strikes < sample.high * step)
     reached[[nearest, *chosen]] = True
@@ -150,6 +154,12 @@ def _model_columns(
     # Paths that pass a strike but leave it no time value have not priced it either.
     columns = columns[prices > 1e-12].reindex(market.table.index)
     return columns.assign(reached=columns["model_price"].notna())
+
+
+def _doubt(moves: list[Array], strikes: Array, pinned: list[int]) -> Array:
+    """The largest of the `moves`, less what matching the `pinned` quotes would undo."""
+    left = [move - np.interp(strikes, strikes[pinned], move[pinned]) for move in moves]
+    return np.asarray(np.abs([0 * strikes, *left]).max(axis=0))
 
 
 def _unexplained(surprises: Array, pinned: IntArray, weights: Array) -> Array:

@@ -84,7 +84,7 @@ def matched(centre: Anchor, market: MarketSmile, rows: list[int]) -> Anchor:
             "call", strike=targets.strikes, expiry=market.years, spot=1.0, rate=0.0, vol=vols
         ).price
         targets = replace(targets, bids=bids, asks=asks)
-    sample, tried = centre.problem.sample, []
+    sample, tried = centre.sample, []
 
     def costs_under(weights: Array) -> Array:
         tried.append(Anchor.fit(describe(sample.paths, sample.units, weights), centre.strike))

@@ -6,11 +6,16 @@ from matplotlib.ticker import PercentFormatter
 
 from replicate.figures import FAINT, MARKET, MODEL, blank, tidy
 
+_BANDS = (
+    ("standard_error", 0.2, "Two standard errors of sampling"),
+    ("history_error", 0.1, "With the choice of history"),
+)
+
 
 def smile_chart(table: pd.DataFrame, forward: float, flat_vol: float, title: str) -> Figure:
     figure = blank(8, 4.4)
     axes = figure.subplots()
-    strikes, model, margin = table["strike"], table["model_vol"], 2 * table["standard_error"]
+    strikes, model = table["strike"], table["model_vol"]
     spread = (table[["bid_vol", "ask_vol"]].T - table["market_vol"]).abs().fillna(0.0)
     size = 4 if len(table) < 50 else 2
     axes.errorbar(
@@ -19,10 +24,9 @@ def smile_chart(table: pd.DataFrame, forward: float, flat_vol: float, title: str
     )  # fmt: skip
     axes.plot(strikes, model, color=MODEL, label="Replicated from history")
     limits = axes.get_ylim()  # the band flares where few paths go
-    axes.fill_between(
-        strikes, model - margin, model + margin, color=MODEL, alpha=0.15, lw=0,
-        label="Two standard errors",
-    )  # fmt: skip
+    for column, alpha, label in _BANDS:
+        low, high = model - 2 * table[column], model + 2 * table[column]
+        axes.fill_between(strikes, low, high, color=MODEL, alpha=alpha, lw=0, label=label)
     axes.axhline(flat_vol, color=FAINT, ls="--", lw=1, label="Flat volatility")
     axes.axvline(forward, color=FAINT, ls=":", lw=1, label="Forward")
     axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pdesolvers.arrays import Array
 from replicate.surface.quoted import MarketSmile
 
 if TYPE_CHECKING:
@@ -19,8 +22,9 @@ class Smile:
         market: The forward, the rate, the time to settlement, and the quotes that were dropped.
         table: A row per usable out-of-the-money quote. To the market's columns it adds
             model_price, model_vol, standard_error (of model_vol, given the calibration),
+            history_error (that, with the choice of look-back, scaling and worst episode),
             hedge_ratio (shares per option) and reached, which is false where no path comes
-            within one day's move of the strike; the other four are then NaN.
+            within one day's move of the strike; the others are then NaN.
         calibration_strike: The quote to which the paths were stretched.
         n_paths: The windows of history used, the last of which ends on `history_end`.
         matched_strikes: The quotes that weights on the paths were made to match, if any.
@@ -53,6 +57,15 @@ class Smile:
     def mean_error(self) -> float:
         """The mean absolute gap between model and market volatility, over the reached strikes."""
         return float((self.table["model_vol"] - self.table["market_vol"]).abs().mean())
+
+    def density(self, strike: ArrayLike) -> Array:
+        """The probability, per unit of price, of ending at `strike`, as `model_vol` implies it."""
+        from replicate.surface.fitting import density_through
+
+        priced = self.table[self.table["reached"]]
+        strikes, vols = priced["strike"].to_numpy() / self.forward, priced["model_vol"].to_numpy()
+        density = density_through(strikes, vols * np.sqrt(self.market.years))
+        return density(np.asarray(strike, dtype=float) / self.forward) / self.forward
 
     def summary(self) -> str:
         market, reached = self.market, self.table[self.table["reached"]]

@@ -1,14 +1,14 @@
 """`fit_surface`: from a chain to one surface through its spreads."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdesolvers import checks
-from pdesolvers.analytic.vanilla import black_scholes
+from pdesolvers.analytic.vanilla import Greeks, black_scholes
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
 from pdesolvers.implied import implied_vol
@@ -24,6 +24,8 @@ from replicate.surface.whole_chain import market_smiles
 
 MAX_EXPIRIES = 500
 _LEAST_NOISE = 1e-4  # in volatility
+_ROUGH = 1e-3  # of a volatility, for each root of the strikes that share its error
+_WIDEST = 4.9  # a deviation at which an option is worth 99% of the most that it can be
 _SESSION = 7 / 24 / 365  # an event counts from the open of its date, this long before the close
 _QUOTED = ("strike", "kind", "bid", "ask", "bid_vol", "ask_vol", "market_vol")
 
@@ -101,23 +103,30 @@ def fit_smiles(
     )
 
 
+def density_through(strikes: Array, deviations: Array) -> Callable[[Array], Array]:
+    """The smooth density behind rough volatilities, given times the root of time."""
+    black = _black(strikes, deviations)
+    noise = _ROUGH * math.sqrt(len(strikes)) * deviations * black.vega + 1e-9
+    [spline] = fit_splines([Spreads(strikes, black.price, black.price, deviations**2, noise)])
+    return spline.density
+
+
 def _spreads(smile: MarketSmile, quotes: dict[str, Any]) -> Spreads:
     """Prices come back from the volatilities, which are free of early exercise."""
-    strikes, mid = quotes["strike"] / smile.forward, quotes["market_vol"]
-    low, high = quotes["bid_vol"], quotes["ask_vol"]
-    low = np.where(np.isnan(low), 0.0, low)
-    vols = np.array([low, np.where(np.isnan(high), 2 * mid - low, high), mid])
-    # Only total deviations matter, and a few hours' volatility can pass the usual limit.
-    bids, asks, mids = (black := black_scholes(
-        np.where(strikes < 1, "put", "call"), strike=strikes, spot=1.0, rate=0.0, expiry=16.0,
-        vol=vols * math.sqrt(smile.years / 16),
-    )).price  # fmt: skip
-    vegas = black.vega[2] * math.sqrt(smile.years / 16)
-    lone = quotes["ask"] <= quotes["bid"]
+    strikes, root = quotes["strike"] / smile.forward, math.sqrt(smile.years)
+    mid, lone = quotes["market_vol"], quotes["ask"] <= quotes["bid"]
+    low = np.where(lone, mid, np.nan_to_num(quotes["bid_vol"]))
+    high = np.where(lone | np.isnan(quotes["ask_vol"]), 2 * mid - low, quotes["ask_vol"])
+    black = _black(strikes, root * np.array([low, high, mid]))
+    bids, asks, _ = black.price
     doubt = np.where(lone, max(_scatter(strikes, mid), _LEAST_NOISE), _LEAST_NOISE)
-    noise = np.maximum((asks - bids) / 2, doubt * vegas + 1e-9)
-    bids, asks = np.where(lone, mids, bids), np.where(lone, mids, asks)
-    return Spreads(strikes, bids, asks, mid**2 * smile.years, noise)
+    noise = np.maximum((asks - bids) / 2, doubt * root * black.vega[2] + 1e-9)
+    return Spreads(strikes, bids, asks, (root * mid) ** 2, noise)
+
+
+def _black(strikes: Array, deviations: Array) -> Greeks:
+    kinds, capped = np.where(strikes < 1, "put", "call"), np.minimum(deviations, _WIDEST)
+    return black_scholes(kinds, strike=strikes, spot=1.0, rate=0.0, expiry=1.0, vol=capped)
 
 
 def _scatter(strikes: Array, vols: Array) -> float:

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ import pytest
 import pdesolvers as pde
 import replicate as rp
 from replicate.paths.calibration import stretched
-from replicate.strategy.anchors import calibrate
+from replicate.strategy.anchors import Anchor, calibrate
 
 HISTORY = rp.sample_history()
 
@@ -102,10 +104,46 @@ def test_five_real_chains(market_files):
 def test_a_moved_hedge_costs_what_plain_interpolation_gives(strike):
     paths = pde.simulate(pde.Merton(1, 0, 0.2, 5, -0.1, 0.1), 0.1, 8, 300, seed=0)
     anchor = calibrate(paths, 0.1, 1.0, 0.25)
-    paths, levels = anchor.problem.sample.paths, anchor.problem.grid.nodes[0] * strike
+    paths, levels = anchor.sample.paths, np.exp(anchor.levels) * strike
     expected = np.maximum(paths[:, -1] - strike, 0)
-    for fold in anchor.folds:
-        for date, stock in enumerate(fold.solution.holdings[:-1, :, 1]):
-            today, tomorrow = paths[fold.rows, date : date + 2].T
-            expected[fold.rows] -= np.interp(today, levels, stock) * (tomorrow - today)
+    for rows, holdings in zip(anchor.rows, anchor.stock, strict=True):
+        for date, stock in enumerate(holdings):
+            today, tomorrow = paths[rows, date : date + 2].T
+            expected[rows] -= np.interp(today, levels[date], stock) * (tomorrow - today)
     np.testing.assert_allclose(anchor.costs(strike), expected, atol=1e-13)
+
+
+def test_a_hedge_solved_at_few_dates_is_nearly_as_good_as_one_solved_at_all():
+    paths = pde.simulate(pde.BlackScholes(1, 0, 0.2), 0.4, 100, 1500, seed=0)
+    rough = calibrate(paths, 0.4, 1.0, 0.2)
+    exact = Anchor.fit(rough.sample, 1.0)
+    assert rough.costs(1.0).std() < 1.1 * exact.costs(1.0).std()
+    assert rough.first_position == pytest.approx(exact.first_position, abs=0.01)
+
+
+@pytest.mark.parametrize("choice", [{"lookback": 2}, {"lookback": 15}, {"scaling": None}])
+def test_the_wide_band_takes_in_the_smiles_of_other_histories(choice):
+    chain = flat_chain(np.arange(88, 112, 2))
+    table = rp.smile(chain, HISTORY, rate=0.03).table
+    other = rp.smile(chain, HISTORY, rate=0.03, **choice).table
+    assert (
+        (other["model_vol"] - table["model_vol"]).abs() < 2 * table["history_error"] + 1e-4
+    ).all()
+    assert table["history_error"].sum() > 1.3 * table["standard_error"].sum()
+    assert table.set_index("strike")["history_error"][100] < 1e-9
+
+
+def test_historys_density_gives_back_its_prices(table_ii):
+    prices = np.arange(500.0, 2000.0)
+    density = table_ii.density(prices)
+    assert density.sum() == pytest.approx(1, abs=1e-3)
+    for row in table_ii.table.itertuples():
+        payoff = np.maximum((prices - row.strike) * (1 if row.kind == "call" else -1), 0)
+        price = table_ii.market.discount * density @ payoff
+        assert price == pytest.approx(row.model_price, abs=0.1)
+
+
+def test_threads_give_the_same_smile(table_ii):
+    with ThreadPoolExecutor(2) as pool:
+        found = pool.map(lambda _: rp.smile(rp.sample_chain(), HISTORY, rate=0.023), range(2))
+    assert all(each.table.equals(table_ii.table) for each in found)
