@@ -13,14 +13,14 @@ from replicate.figures import FAINT, MARKET, MODEL, blank, tidy
 from replicate.hedging.policies import REFERENCE
 
 _OTHERS = ("#2a8c6a", "#8458b0", "#c9a227", "#4fb0c9", "#b5527c", "#6b5a3a", "#5c6b7a")
-_OFF_SCALE = 2.0  # a ratio beyond which a policy would flatten all the others
+OFF_SCALE = 2.0  # a ratio beyond which a policy would flatten all the others
 
 
 def overview(pnl: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     figure = blank(11, max(4.0, 0.35 * len(summary)))
     left, right = figure.subplots(1, 2, width_ratios=(2, 3))
-    colours, ratios = _colours(summary.index), summary["ratio"]
-    shown = ratios <= (_OFF_SCALE if (ratios <= _OFF_SCALE).sum() > 1 else np.inf)
+    colours, ratios = colours_of(summary.index), summary["ratio"]
+    shown = ratios <= (OFF_SCALE if (ratios <= OFF_SCALE).sum() > 1 else np.inf)
     for place, (name, row) in enumerate(summary.iterrows()):
         if not shown[name]:
             note = "failed" if np.isnan(row["ratio"]) else f"{row['ratio']:.1f} →"
@@ -39,7 +39,7 @@ def overview(pnl: pd.DataFrame, summary: pd.DataFrame) -> Figure:
         xlabel="Ratio of standard deviations, 95% interval",
     )  # fmt: skip
     right.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
-    _date_axis(right)
+    date_axis(right)
     tidy(right, title="When the risk arose", ylabel="Variance so far, of Black-Scholes' total")
     return figure
 
@@ -48,7 +48,7 @@ def one_option(ledger: pd.DataFrame, strike: float) -> Figure:
     figure = blank(9, 5)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 3))
     policies = dict(list(ledger.groupby("policy", sort=False)))
-    colours, reference = _colours(policies), policies[REFERENCE]
+    colours, reference = colours_of(policies), policies[REFERENCE]
     top.plot(reference["date"], reference["spot"], color="black", marker=".", lw=1)
     top.axhline(strike, color=FAINT, ls="--", lw=1)
     tidy(top, title=f"The option sold on {reference['date'].iloc[0]:%Y-%m-%d}", ylabel="Spot")
@@ -62,12 +62,12 @@ def one_option(ledger: pd.DataFrame, strike: float) -> Figure:
     )
     for text in legend.get_texts():
         text.set_parse_math(False)
-    _date_axis(bottom)
+    date_axis(bottom)
     tidy(bottom, ylabel="Shares held")
     return figure
 
 
-def _colours(names: Iterable[str]) -> dict[str, str]:
+def colours_of(names: Iterable[str]) -> dict[str, str]:
     fixed = {"replication": MODEL, REFERENCE: MARKET}
     others = [name for name in names if name not in fixed]
     return fixed | {name: _OTHERS[place % len(_OTHERS)] for place, name in enumerate(others)}
@@ -79,7 +79,7 @@ def _line(name: str, colours: dict[str, str]) -> dict[str, Any]:
     return {"color": colours[name], "where": "post", "lw": 1.8 if main else 1.0, "zorder": 2 + main}
 
 
-def _date_axis(axes: Any) -> None:
+def date_axis(axes: Any) -> None:
     locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
