@@ -1,4 +1,4 @@
-"""Sharing the entries among processes, of which this is one: it works while the others start."""
+"""Sharing the entries among forks of this process, or with fresh ones: it works as they start."""
 
 import atexit
 import multiprocessing
@@ -11,17 +11,18 @@ from pickle import PicklingError
 from typing import Any
 
 from pdesolvers.errors import InputError, PricingError
+from replicate.backtest.progress import tracked
 from replicate.backtest.sale import Sale, Seller
 from replicate.hedging.replication import Replication
 from replicate.hedging.rsu import PaperReplication
-from replicate.workers import processes, spread
+from replicate.workers import can_fork, cores, processes, spread
 
 # Work is counted in Black-Scholes deltas.
 _FITTED_DECISION = 10  # with its share of the fit
 _BATCH = 2_000  # long beside the cost of sending it
-_PROCESS = 30_000  # about as long as starting one takes
+_PROCESS, _FORK = 30_000, 2_000  # about as long as starting one takes
 _IDLE = 60  # seconds for which a process waits for another back-test
-_LISTENING = threading.Lock()  # warning filters belong to the whole process
+LISTENING = threading.Lock()  # warning filters belong to the whole process
 
 
 def sell_all(
@@ -32,30 +33,36 @@ def sell_all(
     progress: bool,
 ) -> list[Sale]:
     """Each sale depends on its entry alone, so any number of workers gives the same list."""
-    sales = _sales(seller, entries, workers, scheduler)
-    if progress:
-        from rich.console import Console
-        from rich.progress import track
-
-        bar = track(sales, "Hedging", len(entries), console=Console(stderr=True), transient=True)
-        sales = iter(bar)
+    sales = tracked(_sales(seller, entries, workers, scheduler), "Hedging", len(entries), progress)
     return sorted(sales, key=lambda sale: sale.entry)
+
+
+def is_ours(policy: object) -> bool:
+    """Whether it is built in. Others' libraries may not survive a fork."""
+    inner = getattr(policy, "centre", None)
+    module = getattr(policy, "__module__", None) or ""
+    return module.startswith("replicate.") and (inner is None or is_ours(inner))
+
+
+def worth_starting(start_ups: float) -> int:
+    """How many workers to use on a job that takes as long as starting so many."""
+    return min(cores(), int(start_ups)) if start_ups >= 2 else 1
 
 
 def _sales(
     seller: Seller, entries: Sequence[int], workers: int | None, scheduler: str | None
 ) -> Iterator[Sale]:
-    from joblib import cpu_count
-
     fitted = sum(isinstance(p, Replication | PaperReplication) for p in seller.policies.values())
     work = seller.steps * (len(seller.policies) + _FITTED_DECISION * fitted)
-    workers = workers or min(cpu_count(), work * len(entries) // _PROCESS)
+    fork = can_fork() and all(map(is_ours, seller.policies.values()))
+    workers = workers or worth_starting(work * len(entries) / (_FORK if fork else _PROCESS))
     # The first is sold alone, so that the solver compiles once and a faulty policy stops at once.
     yield seller.sell(entries[0])
     size = max(_BATCH // work, 1)
-    if scheduler is not None:
+    if scheduler is not None or (fork and workers > 1):
+        size = size if scheduler else max(size // 4, 1)  # so that the forks finish together
         batches = ((i, entries[i : i + size]) for i in range(1, len(entries), size))
-        for _, sold in spread(partial(_sell, seller), batches, max(workers, 1), scheduler):
+        for _, sold in spread(partial(_sell, seller), batches, workers, scheduler, fork=fork):
             yield from sold()
         return
     if workers <= 1 or multiprocessing.current_process().daemon:  # a daemon may not have children
@@ -95,5 +102,5 @@ atexit.register(_pool.cache_clear)  # any later, and the pool's own clean-up pri
 
 
 def _sell(seller: Seller, entries: Sequence[int]) -> list[Sale]:
-    with _LISTENING:  # a Dask worker may have several threads
+    with LISTENING:  # a Dask worker may have several threads
         return [seller.sell(entry) for entry in entries]

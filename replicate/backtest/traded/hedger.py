@@ -4,7 +4,7 @@ import copy
 import math
 import numbers
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -29,7 +29,7 @@ from replicate.backtest.traded.lots import (
     totals,
 )
 from replicate.backtest.traded.rules import Frictions
-from replicate.backtest.traded.tape import Close, Tape
+from replicate.backtest.traded.tape import Close
 from replicate.backtest.traded.trader import Session
 from replicate.hedging.book_deltas import exposure
 from replicate.hedging.snapshot import BookPolicy, Orders, Snapshot
@@ -106,22 +106,9 @@ class Hedger:
         self._lots = others if abs(lot.quantity) < 1e-9 else [*others, lot]
 
 
-@dataclass(frozen=True, eq=False)
-class Desk:
-    """All that a worker needs to hedge any of the days under any of the policies."""
-
-    tape: Tape
-    sessions: Sequence[Session]
-    policies: Mapping[str, BookPolicy]
-    frictions: Frictions
-
-    def hedge(self, names: Sequence[str], days: range) -> Iterator[list[Step]]:
-        """Each day's steps, in the order of `names`."""
-        hedgers = [Hedger(name, self.policies[name], self.frictions) for name in names]
-        for now in days:
-            close, session = self.tape.close(now), self.sessions[now]
-            legs = as_legs(session.lots) if session.lots else None
-            yield [hedger.step(close, session, legs) for hedger in hedgers]
+def step_all(hedgers: Sequence[Hedger], close: Close, session: Session) -> list[Step]:
+    legs = as_legs(session.lots) if session.lots and hedgers else None
+    return [hedger.step(close, session, legs) for hedger in hedgers]
 
 
 def _checked(answer: Any) -> Orders:

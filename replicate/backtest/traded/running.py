@@ -12,10 +12,10 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.curve import Curve
 from pdesolvers.errors import DataWarning, InputError
-from replicate.backtest.progress import tracked
 from replicate.backtest.traded import inputs
 from replicate.backtest.traded.accounts import keep_books
-from replicate.backtest.traded.hedger import FAILED, WARNED, Desk, Step
+from replicate.backtest.traded.division import walk_tape
+from replicate.backtest.traded.hedger import FAILED, WARNED
 from replicate.backtest.traded.result import QuotesBacktest
 from replicate.backtest.traded.rules import Exits, Frictions, spread_share
 from replicate.backtest.traded.trader import Legs, Plan, Session, Trader, checked_legs
@@ -110,9 +110,8 @@ def backtest_quotes(
     most = usual if most_open is None else checks.count("most_open", most_open)
 
     trader = Trader(tape, Plan(legs, when, exits, most, frictions))
-    sessions = list(tracked(trader.sessions(), "Trading", len(tape.dates), progress))
+    sessions, steps = walk_tape(trader, named, workers, scheduler, progress)
     _require_positions(trader, sessions)
-    steps = _hedge_all(Desk(tape, sessions, named, frictions), workers, scheduler, progress)
     books = {name: keep_books(tape, sessions, steps[name], cost) for name in named}
 
     first, always_open = trader.positions[0], closes_per_year(pd.Series(0.0, tape.dates)) > 350
@@ -133,28 +132,17 @@ def backtest_quotes(
         else tape.close(0).chain.listing().exchange.closes_a_year,
         "guessed": list(trader.guessed.values()),
     }
+    records: dict[str, list[Any]] = {"": sessions, **steps}
     test = QuotesBacktest(
         settings,
         tape.dates,
         trader.positions,
         {name: columns for name, (columns, _) in books.items()},
         {name: trades for name, (_, trades) in books.items()},
-        {name: [e for day in days for e in day.events] for name, days in _all(sessions, steps)},
+        {name: [e for day in days for e in day.events] for name, days in records.items()},
     )
     _announce(test)
     return test
-
-
-def _all(sessions: list[Session], steps: dict[str, list[Step]]) -> list[tuple[str, list[Any]]]:
-    return [("", sessions), *steps.items()]
-
-
-def _hedge_all(
-    desk: Desk, workers: int | None, scheduler: str | None, progress: bool | None
-) -> dict[str, list[Step]]:
-    names, days = list(desk.policies), range(len(desk.sessions))
-    rows = list(tracked(desk.hedge(names, days), "Hedging", len(days), progress))
-    return {name: [row[place] for row in rows] for place, name in enumerate(names)}
 
 
 def _require_positions(trader: Trader, sessions: list[Session]) -> None:

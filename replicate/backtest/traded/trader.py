@@ -83,7 +83,7 @@ class Trader:
         self._held: list[Position] = []
         self._due = -1  # the last close on which a scheduled entry may still be made
 
-    def sessions(self) -> Iterator[Session]:
+    def sessions(self) -> Iterator[tuple[Close, Session]]:
         before = None
         for now in range(len(self.tape.dates)):
             blotter = Blotter(close := self.tape.close(now), self.plan.frictions)
@@ -100,7 +100,7 @@ class Trader:
                 self._enter(blotter)
             stock, lifted = sum(p.stock for p in self._held), close.open if at_open else math.nan
             did = (blotter.vega, blotter.trades, blotter.events)
-            yield Session(close.spot, lifted, self._lots, stock, *did)
+            yield close, Session(close.spot, lifted, self._lots, stock, *did)
             before = close
 
     @property
