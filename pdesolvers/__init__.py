@@ -24,24 +24,29 @@ from pdesolvers.montecarlo.paths import simulate
 from pdesolvers.pricing import methods, price
 
 if TYPE_CHECKING:
+    from pdesolvers.early.greeks import AmericanGreeks, american
     from pdesolvers.fd import FiniteDifference
-    from pdesolvers.implied.american import american_implied_vol
+    from pdesolvers.implied.american import american_implied_vol, american_implied_vol_reason
     from pdesolvers.montecarlo.engine import MonteCarlo
     from pdesolvers.spectral import ChebyshevCollocation, Spectral
     from pdesolvers.tree.engine import BinomialTree
 
 # These load SciPy or numba, so they are imported on first use.
 _LAZY = {
+    "AmericanGreeks": "early.greeks",
     "BinomialTree": "tree.engine",
     "ChebyshevCollocation": "spectral",
     "FiniteDifference": "fd",
     "MonteCarlo": "montecarlo.engine",
     "Spectral": "spectral",
+    "american": "early.greeks",
     "american_implied_vol": "implied.american",
+    "american_implied_vol_reason": "implied.american",
 }
 
 __all__ = [
     "American",
+    "AmericanGreeks",
     "Asian",
     "Barrier",
     "Basket",
@@ -70,7 +75,9 @@ __all__ = [
     "Spectral",
     "Surface",
     "VarianceGamma",
+    "american",
     "american_implied_vol",
+    "american_implied_vol_reason",
     "black_scholes",
     "implied_vol",
     "implied_vol_reason",

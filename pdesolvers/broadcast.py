@@ -10,7 +10,7 @@ from pdesolvers.arrays import Array
 from pdesolvers.curve import Curve, check_rate, check_yield
 from pdesolvers.errors import InputError
 
-Rule = Callable[[str, float], object]
+Rule = Callable[[str, object], object]
 
 
 def floats(name: str, values: ArrayLike, rule: Rule | None = None) -> Array:

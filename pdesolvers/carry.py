@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,6 +56,15 @@ def is_future(underlying: object, dividend_yield: object, dividends: Dividends =
     return True
 
 
+class Periods(NamedTuple):
+    """The spans in which the rate and the yield are flat and nothing is paid."""
+
+    ends: Array  # years from today; the last is infinite
+    rates: Array
+    yields: Array
+    cash: Array  # paid at each end
+
+
 @dataclass(frozen=True)
 class Carry:
     """Interest, a proportional yield, and cash dividends by which the price drops.
@@ -105,6 +114,16 @@ class Carry:
             times.append(knots[1:][np.abs(np.diff(forwards)) > 1e-14])
         every = np.unique(np.concatenate(times))
         return every[every < years - SAME_TIME]
+
+    def periods(self, also: ArrayLike = ()) -> Periods:
+        """Time, cut at every break and `also` at these times."""
+        cuts = np.union1d(self.breaks(np.inf), np.asarray(also, dtype=float))
+        cuts = cuts[np.diff(cuts, append=np.inf) > SAME_TIME]
+        cash, (times, amounts) = np.zeros(cuts.size + 1), self.schedule
+        np.add.at(cash, np.searchsorted(cuts, times), amounts)
+        starts = np.append(0.0, cuts)
+        rates, yields = (c.forward(starts, starts) for c in (self.rate, self.dividend_yield))
+        return Periods(np.append(cuts, np.inf), rates, yields, cash)
 
     def after(self, years: float) -> "Carry":
         """The carry `years` from now, if forward rates come true."""

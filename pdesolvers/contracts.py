@@ -128,6 +128,15 @@ class Basket(Option):
 
 
 @dataclass(frozen=True)
+class AmericanBasket(Basket):
+    """A `Basket` that may be exercised at any time up to `expiry` (years).
+
+    >>> AmericanBasket("put", strike=150, expiry=1, weights=(1, 1)).payoff([[70, 60]])
+    array([20.])
+    """
+
+
+@dataclass(frozen=True)
 class BestOf(Option):
     """A European option on the highest of several assets' prices at `expiry` (years).
 

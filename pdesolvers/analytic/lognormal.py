@@ -33,7 +33,7 @@ def deviation(vol: float, expiry: float) -> float:
     return max(vol * math.sqrt(expiry), LEAST_DEVIATION)
 
 
-def black(sign: float, asset: Real, strike: Real, spread: Real) -> Value:
+def black(sign: Real, asset: Real, strike: Real, spread: Real) -> Value:
     """A call or put, from present values and the deviation `spread` of the log price."""
     spread = np.maximum(spread, LEAST_DEVIATION)
     d1 = np.log(np.maximum(asset / strike, 1e-300)) / spread + spread / 2

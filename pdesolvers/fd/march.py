@@ -126,7 +126,7 @@ def exercise_on_date(values: Array, gain: Array) -> None:
     for i in range(1, values.size - 1):
         excess = gain[i] - values[i]
         values[i] = max(values[i], gain[i])
-        if last * excess < 0 and i > 1:
+        if (last > 0) != (excess > 0) and i > 1:
             share = last / (last - excess)
             correction = 0.5 * abs(last - excess) * (share * share - share + 1 / 6)
             values[i - 1] += (1 - share) * correction

@@ -1,28 +1,23 @@
-"""Implied volatilities of American options."""
-
-from collections.abc import Callable
-from functools import partial
+"""Implied volatilities of American options, and why some quotes have none."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from pdesolvers import broadcast, checks
+from pdesolvers import broadcast, checks, normal
 from pdesolvers.arrays import Array
-from pdesolvers.contracts import American
-from pdesolvers.errors import SolverError
-from pdesolvers.fd.certain import turning_time
-from pdesolvers.fd.engine import FiniteDifference
-from pdesolvers.implied import implied_vol
-from pdesolvers.integral.premium import american_put
-from pdesolvers.models import BlackScholes
+from pdesolvers.carry import DividendsLike, Underlying
+from pdesolvers.curve import Curve
+from pdesolvers.early import values
+from pdesolvers.early.options import EXPIRY, SIGN, SPOT, STRIKE, VOL, Options, gather
+from pdesolvers.implied import inversion
+from pdesolvers.implied.vols import not_too_long, percent_hint, unusable
+from pdesolvers.integral.puts import no_shapes
 
-__all__ = ["american_implied_vol"]
+__all__ = ["american_implied_vol", "american_implied_vol_reason"]
 
 _MOST_VOL = 0.999 * checks.MAX_VOL
-# As shares of the strike, the least time values that fix a volatility.
-_LEAST_TIME_VALUE = 1e-7
-_LEAST_ON_GRID = 1e-5
-_BATCH = 512  # keeps the work arrays small, however long the chain
+_LEAST_TIME_VALUE = 1e-7  # as a share of the strike, the least that fixes a volatility
+_MAX_ITERATIONS = 50
 
 
 def american_implied_vol(
@@ -32,118 +27,164 @@ def american_implied_vol(
     strike: ArrayLike,
     expiry: ArrayLike,
     spot: ArrayLike,
-    rate: ArrayLike,
-    dividend_yield: ArrayLike = 0.0,
+    rate: ArrayLike | Curve,
+    dividend_yield: ArrayLike | Curve = 0.0,
+    dividends: DividendsLike = (),
+    underlying: Underlying = "stock",
 ) -> Array:
-    """The Black-Scholes volatility of each American `price`. Every argument broadcasts.
+    """The volatility at which `american` gives each `price`. The arguments are the same.
 
     `expiry` is in years; rates and the result are yearly decimals. The result is NaN where no
-    single volatility gives the price, as when it is the value of exercising at once.
+    single volatility gives the price, and `american_implied_vol_reason` says why.
 
     >>> prices = [3.190884, 10.0]
     >>> terms = dict(strike=60, expiry=1.5, spot=[60, 50], rate=0.1)
     >>> american_implied_vol(prices, "put", **terms).round(5)
     array([0.2, nan])
     """
-    european = implied_vol(
-        price,
-        kind,
-        strike=strike,
-        expiry=expiry,
-        spot=spot,
-        rate=rate,
-        dividend_yield=dividend_yield,
-    )
-    prices, strikes, expiries, spots, rates, yields, signs = (
-        np.broadcast_to(broadcast.floats("quotes", column), np.shape(european)).ravel()
-        for column in (price, strike, expiry, spot, rate, dividend_yield, broadcast.signs(kind))
-    )
-    # A call is a put with spot and strike, and rate and yield, exchanged (McDonald and Schroder).
-    calls = signs > 0
-    spots, strikes = np.where(calls, strikes, spots), np.where(calls, spots, strikes)
-    rates, yields = np.where(calls, yields, rates), np.where(calls, rates, yields)
-
-    vols = np.array(european).ravel()
-    usable = np.isfinite([prices, spots, strikes]).all(axis=0) & (spots > 0) & (strikes > 0)
-    early = np.flatnonzero(usable & (expiries > 0) & (rates > np.minimum(yields, 0)))
-    for start in range(0, early.size, _BATCH):
-        rows = early[start : start + _BATCH]
-        terms = spots[rows] / strikes[rows], expiries[rows], rates[rows], yields[rows]
-        vols[rows] = _invert(prices[rows] / strikes[rows], vols[rows], *terms)
-    return vols.reshape(np.shape(european))[()]
+    terms = _terms(price, kind, strike, expiry, spot)
+    shape, quotes = gather(terms, rate, dividend_yield, dividends, underlying)
+    return _invert(quotes).reshape(shape)[()]
 
 
-def _invert(prices: Array, european: Array, *terms: Array) -> Array:
-    """Volatilities of puts struck at one; `terms` are spots, expiries, rates and yields."""
-    _, expiries, rates, _ = terms
-    floors = _without_volatility(*terms)
-    ceilings = np.maximum(1, np.exp(-rates * expiries))
-    alive = (prices > floors + _LEAST_TIME_VALUE * (floors > 0)) & (prices < ceilings)
-    # Early exercise only adds value, so the European volatility is an upper bound.
-    highest = np.fmin(european * (1 + 1e-3), _MOST_VOL)
+def american_implied_vol_reason(
+    price: ArrayLike,
+    kind: ArrayLike,
+    *,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    spot: ArrayLike,
+    rate: ArrayLike | Curve,
+    dividend_yield: ArrayLike | Curve = 0.0,
+    dividends: DividendsLike = (),
+    underlying: Underlying = "stock",
+) -> NDArray[np.object_]:
+    """Why `american_implied_vol` gives NaN: a sentence for each quote, "" where it does not.
 
-    vols = np.full(prices.size, np.nan)
-    rows = alive & (rates >= 0)
-    quick = partial(american_put, nodes=8)
-    vols[rows] = _search(quick, 1e-8, *(x[rows] for x in (highest, prices, floors, *terms)))
-    rows = np.isfinite(vols)
-    vols[rows] = _polish(*(x[rows] for x in (vols, prices, *terms)))
+    >>> american_implied_vol_reason(9.5, "put", strike=60, expiry=1.5, spot=50, rate=0.1)
+    'price 9.5 is under its exercise value of 10'
+    """
+    terms = _terms(price, kind, strike, expiry, spot)
+    shape, quotes = gather(terms, rate, dividend_yield, dividends, underlying)
+    failed = np.isnan(_invert(quotes))
+    bad, reasons = quotes[failed], np.full(failed.shape, "", dtype=object)
+    with np.errstate(all="ignore"):
+        columns = [bad.column(index) for index in (VOL, SPOT, STRIKE, EXPIRY)]
+        columns += [bad.payoffs, bad.without_volatility()[0], *bad.mean_rates(bad.column(EXPIRY))]
+    reasons[failed] = list(map(_reason, *(column.tolist() for column in columns)))
+    return reasons.reshape(shape)[()]
 
-    # What is left has two boundaries, or a drift that swamps the volatility.
-    rows = alive & np.isnan(vols) & (prices > floors + _LEAST_ON_GRID)
-    columns = highest, prices, floors, *terms, np.clip(1e-3 * (prices - floors), 1e-7, 1e-6)
-    vols[rows] = _search(_on_grid, 1e-5, *(x[rows] for x in columns))
+
+def _terms(
+    price: ArrayLike, kind: ArrayLike, strike: ArrayLike, expiry: ArrayLike, spot: ArrayLike
+) -> dict[str, Array]:
+    """The columns of `Options`, with the price where the volatility will go."""
+    return {
+        "kind": broadcast.signs(kind),
+        "strike": broadcast.floats("strike", strike),
+        "expiry": broadcast.floats("expiry", expiry, not_too_long),
+        "spot": broadcast.floats("spot", spot),
+        "price": broadcast.floats("price", price),
+    }
+
+
+def _reason(
+    price: float, spot: float, strike: float, expiry: float, payoff: float, floor: float,
+    rate: float, payout: float,
+) -> str:  # fmt: skip
+    if reason := unusable(price, spot, strike, expiry + 0 * floor):
+        return reason
+    rounding = _LEAST_TIME_VALUE * strike
+    if price < payoff - rounding and payoff > 0:
+        return f"price {price:g} is under its exercise value of {payoff:g}"
+    if price <= payoff + rounding and payoff > 0 and floor <= payoff + rounding:
+        return f"price {price:g} is its exercise value, which every low volatility gives"
+    if price < floor - rounding * (floor > 0):
+        return f"price {price:g} is below the floor of {floor:g}{percent_hint(rate, payout)}"
+    if price <= floor + 100 * rounding:
+        return f"price {price:g} is too close to the floor of {floor:g} to determine a volatility"
+    return f"price {price:g} is above what a volatility of {checks.MAX_VOL:.0%} gives"
+
+
+@np.errstate(all="ignore")
+def _invert(quotes: Options) -> Array:
+    vols = np.full(len(quotes.table), np.nan)
+    sound = np.isfinite(quotes.table).all(axis=1) & (quotes.table[:, 1:4] > 0).all(axis=1)
+    quotes = quotes[np.flatnonzero(sound)]
+    prices, (floors, _) = quotes.column(VOL), quotes.without_volatility()
+    european, one_boundary = values.classify(quotes)
+    found = _european_vols(quotes)
+    alive = prices > floors + _LEAST_TIME_VALUE * quotes.column(STRIKE) * (floors > 0)
+    found[~european & ~alive] = np.nan
+    starts = np.where(np.isnan(found), 0.5, np.minimum(found, _MOST_VOL))
+    rows = alive & one_boundary
+    found[rows], _ = _search(quotes[rows], floors[rows], starts[rows], values.USUAL, 1e-5)
+    rows = alive & ~one_boundary & ~european
+    rough, slopes = _search(quotes[rows], floors[rows], starts[rows], values.ROUGH, 1e-3)
+    starts = np.where(np.isnan(rough), starts[rows], rough)
+    found[rows], _ = _search(quotes[rows], floors[rows], starts, values.USUAL, 3e-4, slopes)
+    vols[sound] = found
     return vols
+
+
+def _present_values(quotes: Options) -> tuple[Array, Array]:
+    """Of the share and the strike at expiry."""
+    expiry = quotes.column(EXPIRY)
+    rate, payout = quotes.mean_rates(expiry)
+    spot = quotes.column(SPOT) - quotes.carry.escrow(expiry)
+    return spot * np.exp(-payout * expiry), quotes.column(STRIKE) * np.exp(-rate * expiry)
+
+
+def _european_vols(quotes: Options) -> Array:
+    terms = quotes.column(VOL), quotes.column(SIGN), *_present_values(quotes), quotes.column(EXPIRY)
+    return np.array(inversion.solve(*terms))
 
 
 def _search(
-    put: Callable[..., Array], accuracy: float, high: Array, prices: Array, *terms: Array
-) -> Array:
-    from scipy.optimize.elementwise import find_root
+    quotes: Options, floors: Array, vols: Array, care: int, last_step: float,
+    known_slopes: Array | None = None,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Volatilities and slopes, by secant steps on the root of the price above its floor.
 
-    def excess(vols: Array, prices: Array, floors: Array, *terms: Array) -> Array:
-        values, risky = floors.copy(), vols > 0
-        values[risky] = put(*(x[risky] for x in (vols, *terms)))
-        return values - prices
+    That root is nearly straight in the volatility, even where exercise has only just ceased to pay.
+    """
+    count = len(floors)
+    found, slopes, last_vol, last_root = np.full((4, count), np.nan)
+    slope = slopes.copy() if known_slopes is None else known_slopes
+    targets, low, high = (
+        np.sqrt(quotes.column(VOL) - floors),
+        np.zeros(count),
+        np.full(count, np.inf),
+    )
+    rows, shapes = np.arange(count), no_shapes(count)
+    for _ in range(_MAX_ITERATIONS):
+        if not rows.size:
+            break
+        options = quotes[rows].with_column(VOL, vols)
+        root = np.sqrt(np.maximum(values.evaluate(options, care, shapes)[:, 0] - floors[rows], 0.0))
+        miss = root - targets[rows]
+        low, high = np.where(miss < 0, vols, low), np.where(miss < 0, high, vols)
+        slope = np.where(np.isnan(last_vol), slope, (root - last_root) / (vols - last_vol))
+        measured = slope > 0  # the European slope is only a guide, and earns less trust
+        slope = np.where(measured, slope, _european_vega(options) / (2 * root))
+        aim = np.where(root > 0, vols - miss / slope, np.nan)
+        aim = np.where(high - low <= 1e-9 * vols, vols, aim)
+        done = np.abs(aim - vols) <= np.where(measured, 1, 0.01) * last_step * vols
+        found[rows[done]], slopes[rows[done]] = aim[done], slope[done]
 
-    vols, rows = np.full(prices.size, np.nan), np.arange(prices.size)
-    for share in (0.97, 0.7, 0.0):  # most roots lie just below the bound
-        if rows.size:
-            found = find_root(
-                excess,
-                (share * high[rows], high[rows]),
-                args=tuple(x[rows] for x in (prices, *terms)),
-                tolerances={"xrtol": accuracy},
-                maxiter=40,
-            )
-            vols[rows] = np.where(found.success, found.x, np.nan)
-            rows = rows[~found.success & (found.f_bracket[0] > 0)]
-    return vols
-
-
-def _polish(vols: Array, prices: Array, *terms: Array) -> Array:
-    """One Newton step with a finer rule; NaN where it shows that the quick rule had failed."""
-    bump = 1e-5 * vols
-    value, bumped = (american_put(at, *terms, nodes=16) for at in (vols, vols + bump))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        step = (value - prices) * bump / (bumped - value)
-    return np.where(np.abs(step) < 3e-4 * vols, vols - step, np.nan)
-
-
-def _on_grid(*columns: Array) -> Array:
-    def put(
-        vol: float, spot: float, expiry: float, rate: float, payout: float, error: float
-    ) -> float:
-        option, model = American("put", 1.0, expiry), BlackScholes(spot, rate, vol, payout)
-        try:
-            return FiniteDifference().price(option, model, error * max(spot, 1)).price
-        except SolverError:
-            return np.nan
-
-    return np.array(list(map(put, *columns)), dtype=float)
+        last_vol, last_root = np.where(root > 0, [vols, root], [last_vol, last_root])
+        inside = (aim > low) & (aim < np.minimum(high, 4 * vols))
+        vols = np.where(inside, aim, np.minimum((low + high) / 2, 2 * vols)).clip(max=_MOST_VOL)
+        going = ~done & (low < _MOST_VOL)
+        rows, vols, low, high, last_vol, last_root, slope, shapes = (
+            x[going] for x in (rows, vols, low, high, last_vol, last_root, slope, shapes)
+        )
+    return found, slopes
 
 
-def _without_volatility(spots: Array, expiries: Array, rates: Array, yields: Array) -> Array:
-    turn = turning_time(spots, rates, yields, expiries)
-    times = np.array([np.zeros_like(expiries), turn, expiries])
-    return np.asarray((np.exp(-rates * times) - spots * np.exp(-yields * times)).max(0, initial=0))
+def _european_vega(options: Options) -> Array:
+    shares, cash = _present_values(options)
+    root_expiry = np.sqrt(options.column(EXPIRY))
+    deviation = options.column(VOL) * root_expiry
+    density = normal.pdf(np.log(shares / cash) / deviation + deviation / 2)
+    return np.asarray(shares * density * root_expiry)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdesolvers import broadcast, checks
 from pdesolvers.arrays import Array
+from pdesolvers.carry import Underlying, is_future
 from pdesolvers.curve import Curve
 from pdesolvers.implied import inversion
 
@@ -20,6 +21,7 @@ def implied_vol(
     spot: ArrayLike,
     rate: ArrayLike | Curve,
     dividend_yield: ArrayLike | Curve = 0.0,
+    underlying: Underlying = "stock",
 ) -> Array:
     """The Black-Scholes volatility of each European `price`. Every argument broadcasts.
 
@@ -30,8 +32,9 @@ def implied_vol(
     >>> implied_vol(prices, "call", strike=100, expiry=0.5, spot=100, rate=0.01).round(6)
     array([0.05, 0.3 ,  nan])
     """
-    shape, quotes = _flatten(price, kind, strike, expiry, spot, rate, dividend_yield)
-    return _solve(quotes).reshape(shape)[()]
+    payout = rate if is_future(underlying, dividend_yield) else dividend_yield
+    shape, quotes = _flatten(price, kind, strike, expiry, spot, rate, payout)
+    return _solve(quotes[:5]).reshape(shape)[()]
 
 
 def implied_vol_reason(
@@ -43,14 +46,16 @@ def implied_vol_reason(
     spot: ArrayLike,
     rate: ArrayLike | Curve,
     dividend_yield: ArrayLike | Curve = 0.0,
+    underlying: Underlying = "stock",
 ) -> NDArray[np.object_]:
     """Why `implied_vol` gives NaN for these arguments: a sentence for each, "" where it does not.
 
     >>> implied_vol_reason([8.7, 0.1], "call", strike=100, expiry=0.5, spot=100, rate=0.01).tolist()
     ['', 'price 0.1 is below the floor of 0.498752']
     """
-    shape, quotes = _flatten(price, kind, strike, expiry, spot, rate, dividend_yield)
-    failed = np.isnan(_solve(quotes))
+    payout = rate if is_future(underlying, dividend_yield) else dividend_yield
+    shape, quotes = _flatten(price, kind, strike, expiry, spot, rate, payout)
+    failed = np.isnan(_solve(quotes[:5]))
     reasons = np.full(failed.shape, "", dtype=object)
     reasons[failed] = list(map(_reason, *(column[failed].tolist() for column in quotes)))
     return reasons.reshape(shape)[()]
@@ -65,8 +70,10 @@ def _flatten(
     rate: ArrayLike | Curve,
     dividend_yield: ArrayLike | Curve,
 ) -> tuple[tuple[int, ...], list[Array]]:
-    """The common shape, and flat prices, signs, discounted spots and strikes, and expiries."""
-    years = broadcast.floats("expiry", expiry, _not_too_long)
+    """The common shape, and flat columns: the arguments of `_reason`, the spot and the strike
+    being discounted.
+    """
+    years = broadcast.floats("expiry", expiry, not_too_long)
     terms = {
         "price": broadcast.floats("price", price),
         "kind": broadcast.signs(kind),
@@ -80,13 +87,13 @@ def _flatten(
     prices, signs, strikes, expiries, spots, rates, yields = terms.values()
     with np.errstate(all="ignore"):
         values = _discount(spots, yields, expiries), _discount(strikes, rates, expiries)
-    columns = (prices, signs, *values, expiries)
+    columns = (prices, signs, *values, expiries, rates, yields)
     return shape, [np.broadcast_to(column, shape).reshape(-1) for column in columns]
 
 
-def _not_too_long(name: str, years: float) -> float:
+def not_too_long(name: str, years: object) -> float:
     """An expired quote is one bad row; an expiry in days is a slip that spoils them all."""
-    return checks.years(name, max(years, 0.0))
+    return checks.years(name, max(checks.finite(name, years), 0.0))
 
 
 def _discount(amount: Array, rate: Array, expiry: Array) -> Array:
@@ -101,18 +108,34 @@ def _solve(quotes: list[Array]) -> Array:
     return kernel.solve(*quotes)
 
 
-def _reason(price: float, sign: float, spot: float, strike: float, expiry: float) -> str:
+def unusable(price: float, spot: float, strike: float, expiry: float) -> str:
+    """What is wrong with a quote, whatever its style; "" if nothing is."""
     if not np.isfinite([price, spot, strike, expiry]).all():
         return "an input is missing or infinite"
     if expiry <= 0:
         return "no time is left to expiry"
     if spot <= 0 or strike <= 0:
         return "the spot and the strike must be above zero"
+    return ""
+
+
+def percent_hint(rate: float, dividend_yield: float) -> str:
+    """What to add when a price is out of bounds and a rate looks like a percentage."""
+    return "".join(
+        f"; {doubt}" for doubt in checks.doubtful_rates(rate=rate, dividend_yield=dividend_yield)
+    )
+
+
+def _reason(
+    price: float, sign: float, spot: float, strike: float, expiry: float, rate: float, payout: float
+) -> str:
+    if reason := unusable(price, spot, strike, expiry):
+        return reason
     floor, ceiling = inversion.bounds(sign, spot, strike)
     rounding = 4 * inversion.EPSILON * ceiling
     if price < floor - rounding * (floor > 0):
-        return f"price {price:g} is below the floor of {floor:g}"
+        return f"price {price:g} is below the floor of {floor:g}{percent_hint(rate, payout)}"
     if price > ceiling + rounding:
-        return f"price {price:g} is above the ceiling of {ceiling:g}"
+        return f"price {price:g} is above the ceiling of {ceiling:g}{percent_hint(rate, payout)}"
     bound = f"floor of {floor:g}" if 2 * price <= floor + ceiling else f"ceiling of {ceiling:g}"
     return f"price {price:g} is too close to the {bound} to determine a volatility"
