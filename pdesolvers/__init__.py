@@ -24,6 +24,7 @@ from pdesolvers.montecarlo.paths import simulate
 from pdesolvers.pricing import methods, price
 
 if TYPE_CHECKING:
+    from pdesolvers.calibration import Calibration, calibrate
     from pdesolvers.early.greeks import AmericanGreeks, american
     from pdesolvers.fd import FiniteDifference
     from pdesolvers.implied.american import american_implied_vol, american_implied_vol_reason
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "AmericanGreeks": "early.greeks",
     "BinomialTree": "tree.engine",
+    "Calibration": "calibration",
     "ChebyshevCollocation": "spectral",
     "FiniteDifference": "fd",
     "MonteCarlo": "montecarlo.engine",
@@ -42,6 +44,7 @@ _LAZY = {
     "american": "early.greeks",
     "american_implied_vol": "implied.american",
     "american_implied_vol_reason": "implied.american",
+    "calibrate": "calibration",
 }
 
 __all__ = [
@@ -54,6 +57,7 @@ __all__ = [
     "BinomialTree",
     "BlackScholes",
     "Boundary",
+    "Calibration",
     "ChebyshevCollocation",
     "Compound",
     "Curve",
@@ -79,6 +83,7 @@ __all__ = [
     "american_implied_vol",
     "american_implied_vol_reason",
     "black_scholes",
+    "calibrate",
     "implied_vol",
     "implied_vol_reason",
     "methods",

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pdesolvers import broadcast, checks, normal
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, IntArray
 from pdesolvers.carry import DividendsLike, Underlying
 from pdesolvers.curve import Curve
 from pdesolvers.early import values
@@ -156,7 +156,8 @@ def _search(
         np.zeros(count),
         np.full(count, np.inf),
     )
-    rows, shapes = np.arange(count), no_shapes(count)
+    rows: IntArray = np.arange(count)
+    shapes = no_shapes(count)
     for _ in range(_MAX_ITERATIONS):
         if not rows.size:
             break
@@ -165,7 +166,7 @@ def _search(
         miss = root - targets[rows]
         low, high = np.where(miss < 0, vols, low), np.where(miss < 0, high, vols)
         slope = np.where(np.isnan(last_vol), slope, (root - last_root) / (vols - last_vol))
-        measured = slope > 0  # the European slope is only a guide, and earns less trust
+        measured = np.isfinite(slope) & (slope > 0)  # the European slope earns less trust
         slope = np.where(measured, slope, _european_vega(options) / (2 * root))
         aim = np.where(root > 0, vols - miss / slope, np.nan)
         aim = np.where(high - low <= 1e-9 * vols, vols, aim)
@@ -176,9 +177,9 @@ def _search(
         inside = (aim > low) & (aim < np.minimum(high, 4 * vols))
         vols = np.where(inside, aim, np.minimum((low + high) / 2, 2 * vols)).clip(max=_MOST_VOL)
         going = ~done & (low < _MOST_VOL)
-        rows, vols, low, high, last_vol, last_root, slope, shapes = (
-            x[going] for x in (rows, vols, low, high, last_vol, last_root, slope, shapes)
-        )
+        rows, shapes = rows[going], shapes[going]
+        state = np.array([vols, low, high, last_vol, last_root, slope])
+        vols, low, high, last_vol, last_root, slope = state[:, going]
     return found, slopes
 
 
