@@ -9,6 +9,7 @@ from pdesolvers.arrays import Array
 from pdesolvers.errors import SolverError
 
 _TOLERANCE = 1e-4  # relative, in implied volatility
+_LARGEST_JUMP = 3e-3  # where the grid changes, the price steps, and may step over the target
 _MAX_TRIALS = 30
 
 
@@ -34,6 +35,8 @@ def find_stretch(vol_at: Callable[[float], float], target: float, guess: float) 
         if abs(miss) < _TOLERANCE:
             return math.exp(x)
         low, high = (x, high) if miss < 0 else (low, x)
+        if high - low < _TOLERANCE and abs(miss) < _LARGEST_JUMP:
+            return math.exp(x)
         if last is not None and x != last[0]:
             slope = min(max((miss - last[1]) / (x - last[0]), 0.2), 5.0)
         last, x = (x, miss), x - min(max(miss / slope, -1.0), 1.0)

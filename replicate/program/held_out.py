@@ -13,7 +13,7 @@ import numpy as np
 
 from pdesolvers.arrays import Array
 from replicate.program.hedge import Hedge
-from replicate.program.problem import Problem
+from replicate.program.problem import Problem, Sums
 from replicate.program.sample import Sample, forward_chunks
 from replicate.program.solvers import Solution, Solver
 from replicate.program.stopping import Exercisable
@@ -43,11 +43,16 @@ class Fold:
     solution: Solution
 
 
-def fit_folds(problem: Problem, solver: Solver) -> list[Fold]:
-    return [
-        Fold(rows, solver.solve(problem, problem.quadratic(weights), rough=True))
-        for rows, weights in splits(problem.sample)
-    ]
+def fit_folds(problem: Problem, solver: Solver, sums: Sums | None = None) -> list[Fold]:
+    sums, sample, folds = sums or Sums(problem), problem.sample, []
+    for rows, unseen in _folds(sample):
+        # Taking a fold off the sums is less work, but rounding must not swamp what is left.
+        if sample.weights[unseen].sum() < 0.99 * sample.weights.sum():
+            program = sums.quadratic(without=unseen)
+        else:
+            program = problem.quadratic(_without(sample.weights, unseen))
+        folds.append(Fold(rows, solver.solve(problem, program, rough=True)))
+    return folds
 
 
 def held_out_costs(problem: Problem, folds: list[Fold]) -> Array:
@@ -82,16 +87,22 @@ def standard_error(surprises: Array, overlap: int) -> float:
 
 
 def splits(sample: Sample) -> Iterator[tuple[slice, Array]]:
-    """Folds of neighbouring rows, each with the weights on which to fit its hedge.
+    """Folds of neighbouring rows, each with the weights on which to fit its hedge."""
+    return ((rows, _without(sample.weights, unseen)) for rows, unseen in _folds(sample))
 
-    Rolling windows beside a fold share its returns, and are left out as well.
-    """
+
+def _folds(sample: Sample) -> Iterator[tuple[slice, slice]]:
+    """Each fold's rows, and those with the rolling windows beside them that share their returns."""
     count = len(sample.paths)
     folds = 5 if count < _MANY_PATHS else 2
     carrying = np.flatnonzero(sample.weights)
     edges = [0, *(int(carrying[i * len(carrying) // folds]) for i in range(1, folds)), count]
     margin = min(sample.overlap, len(carrying) // (2 * folds))
     for first, stop in pairwise(edges):
-        weights = sample.weights.copy()
-        weights[max(first - margin, 0) : stop + margin] = 0.0
-        yield slice(first, stop), weights
+        yield slice(first, stop), slice(max(first - margin, 0), stop + margin)
+
+
+def _without(weights: Array, rows: slice) -> Array:
+    kept = weights.copy()
+    kept[rows] = 0.0
+    return kept

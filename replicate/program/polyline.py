@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
+from pdesolvers import normal
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.errors import InputError
 
@@ -105,7 +105,7 @@ class Polyline:
         for rows in np.array_split(np.arange(len(prices)), len(prices) * len(strikes) // 10**6 + 1):
             price, vol = prices[rows, None], vols[rows, None]
             d2 = np.log(price / strikes) / vol - vol / 2
-            in_shares, in_cash = ndtr(d2 + vol), ndtr(d2)
+            in_shares, in_cash = normal.cdf(d2 + vol), normal.cdf(d2)
             density = np.exp(-(d2**2) / 2) / (math.sqrt(2 * math.pi) * vol * price)
             found[0, rows] = (price * in_shares - strikes * in_cash) @ turns + in_cash @ leaps
             found[1, rows] = in_shares @ turns + density @ leaps

@@ -1,7 +1,7 @@
 """Problem (9): an option and paths become a quadratic program."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from replicate.program.claim import Claim
 from replicate.program.constraints import Expression, Family, Setting
 from replicate.program.grid import Grid, basis_row
 from replicate.program.implied_rows import needed
-from replicate.program.moments import Moments, PathSteps
+from replicate.program.moments import Moments
 from replicate.program.path_steps import filler_steps, steps_of_paths
 from replicate.program.quadratic import Inequalities, QuadraticProgram
 from replicate.program.sample import Sample
@@ -80,28 +80,8 @@ class Problem:
     def quadratic(
         self, weights: Array | None = None, price: float | None = None
     ) -> QuadraticProgram:
-        """The program on the paths, or on those that have `weights`.
-
-        Its one equality sets the mean financing to zero, or else the starting value to `price`.
-        """
-        weights = self.sample.weights if weights is None else weights
-        moments = Moments.zeros(self.grid)
-        for stretches in steps_of_paths(self.sample, self.claim, self.grid, weights):
-            moments.add(self.grid, stretches)
-        if price is None:
-            row, constant = moments.total_financing()
-        else:
-            row, constant = basis_row(self.grid, 0, 1.0), -price
-        budget, constant = self.unknowns.row(row, constant)
-        size = np.abs(budget).max()
-
-        moments.add(self.grid, self._filler)
-        if self.node_penalty:
-            moments.penalise_node_means(self.node_penalty)
-        upper, linear = self.unknowns.objective(
-            moments, 1 / (weights.sum() * self.sample.step_vol**2)
-        )
-        return QuadraticProgram(upper, linear, budget / size, -constant / size, self.inequalities)
+        """The program on the paths, or on those that have `weights`. See `Sums.quadratic`."""
+        return Sums(self, weights).quadratic(price=price, last=True)
 
     def violation(self, holdings: Array) -> float:
         """The worst breach of any constraint, those kept from the solver included."""
@@ -111,6 +91,47 @@ class Problem:
     def price(self, holdings: Array) -> float:
         return float(np.sum(basis_row(self.grid, 0, 1.0) * holdings.ravel()))
 
-    @cached_property
-    def _filler(self) -> PathSteps:
-        return filler_steps(self.grid, self.claim, self.sample.step_vol, self.filler_weight)
+
+class Sums:
+    """One pass over a problem's paths, which serves every fold of them."""
+
+    def __init__(self, problem: Problem, weights: Array | None = None) -> None:
+        sample, grid = problem.sample, problem.grid
+        self.problem, self._weights = problem, sample.weights if weights is None else weights
+        self._moments = Moments.zeros(grid)
+        filler = filler_steps(grid, problem.claim, sample.step_vol, problem.filler_weight)
+        self._moments.add(grid, filler)
+        self._filler_financing = self._moments.total_financing()
+        self._add_paths(self._moments, slice(None), self._weights)
+
+    def quadratic(
+        self, without: slice = slice(0), price: float | None = None, last: bool = False
+    ) -> QuadraticProgram:
+        """The program on all but the rows `without`. The `last` one may use up the sums.
+
+        Its one equality sets the mean financing to zero, or else the starting value to `price`.
+        """
+        problem, left_out = self.problem, self._weights[without]
+        moments = self._moments if last else Moments(*(each.copy() for each in self._moments))
+        self._add_paths(moments, without, -left_out)
+        if price is None:
+            (row, constant), filler = moments.total_financing(), self._filler_financing
+            row, constant = row - filler[0], constant - filler[1]
+        else:
+            row, constant = basis_row(problem.grid, 0, 1.0), -price
+        budget, constant = problem.unknowns.row(row, constant)
+        size = np.abs(budget).max()
+
+        if problem.node_penalty:
+            moments.penalise_node_means(problem.node_penalty)
+        variance = (self._weights.sum() - left_out.sum()) * problem.sample.step_vol**2
+        hessian, linear = problem.unknowns.objective(moments, 1 / variance)
+        return QuadraticProgram(
+            hessian, linear, budget / size, -constant / size, problem.inequalities
+        )
+
+    def _add_paths(self, moments: Moments, rows: slice, weights: Array) -> None:
+        problem = self.problem
+        some = replace(problem.sample, paths=problem.sample.paths[rows])
+        for stretches in steps_of_paths(some, problem.claim, problem.grid, weights):
+            moments.add(problem.grid, stretches)

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pdesolvers.arrays import Array, IntArray
+from pdesolvers.jit import kernel
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +26,19 @@ class Inequalities:
     constant: Array
     unknowns: int
 
+    def times(self, x: Array) -> Array:
+        """G x"""
+        return np.asarray(np.einsum("ti,ti->i", self.factor, x.take(self.index)))
+
+    def transposed_times(self, z: Array) -> Array:
+        """G' z"""
+        return np.asarray(np.bincount(self.index.ravel(), (self.factor * z).ravel(), self.unknowns))
+
     @cached_property
-    def matrix(self) -> sparse.csr_array:
+    def matrix(self) -> "sparse.csr_array":
+        """G, for the back ends that are other people's."""
+        from scipy import sparse
+
         rows = len(self.constant)
         pointers = np.arange(0, 3 * rows + 1, 3, dtype=np.int32)
         entries = (self.factor.T.flatten(), self.index.T.astype(np.int32).flatten(), pointers)
@@ -32,22 +47,40 @@ class Inequalities:
         return matrix
 
 
+class Hessian(NamedTuple):
+    """The upper triangle of P, in compressed rows."""
+
+    pointers: IntArray
+    columns: IntArray
+    data: Array
+
+
 @dataclass(frozen=True, eq=False)
 class QuadraticProgram:
     """Minimise x' P x / 2 + linear . x, subject to budget . x = total and the inequalities.
 
-    `upper` is the upper triangle of P. Unknowns and rows are scaled to be of order one.
+    Unknowns and rows are scaled to be of order one.
     """
 
-    upper: sparse.csr_array
+    hessian: Hessian
     linear: Array
     budget: Array
     total: float
     inequalities: Inequalities
 
+    @cached_property
+    def upper(self) -> "sparse.csr_array":
+        """`hessian`, for the back ends that are other people's."""
+        from scipy import sparse
+
+        pointers, columns, data = self.hessian
+        entries = (data, columns.astype(np.int32), pointers.astype(np.int32))
+        return sparse.csr_array(entries, shape=(len(self.linear),) * 2)
+
     def gradient(self, x: Array) -> Array:
-        mirrored = self.upper.T @ x - self.upper.diagonal() * x
-        return np.asarray(self.upper @ x + mirrored + self.linear)
+        total = self.linear.copy()
+        _add_symmetric_product(*self.hessian, np.array(x, dtype=float), total)
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +111,24 @@ class Residuals:
 def residuals(program: QuadraticProgram, answer: Answer) -> Residuals:
     rows, x = program.inequalities, answer.x
     multipliers = np.maximum(answer.multipliers, 0.0)
-    force = rows.matrix.T @ multipliers + answer.budget_multiplier * program.budget
-    slack = rows.matrix @ x + rows.constant
+    force = rows.transposed_times(multipliers) + answer.budget_multiplier * program.budget
+    slack = rows.times(x) + rows.constant
     return Residuals(
         budget=abs(float(np.sum(program.budget * x) - program.total)),
         stationarity=float(np.abs(program.gradient(x) - force - answer.extra_force).max()),
         gap=float(np.sum(multipliers * np.abs(slack))) + answer.extra_gap,
     )
+
+
+@kernel
+def _add_symmetric_product(
+    pointers: IntArray, columns: IntArray, data: Array, x: Array, total: Array
+) -> None:
+    for row in range(len(x)):
+        across = 0.0
+        for entry in range(pointers[row], pointers[row + 1]):
+            column = columns[entry]
+            across += data[entry] * x[column]
+            if column != row:
+                total[column] += data[entry] * x[row]
+        total[row] += across

@@ -9,7 +9,7 @@ from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
 from replicate.program.hedge import Hedge, net
 from replicate.program.held_out import Estimate, Fold, estimate, fit_folds, held_out_costs
-from replicate.program.problem import Problem
+from replicate.program.problem import Problem, Sums
 from replicate.program.solvers import Solver, SolveReport
 from replicate.program.stopping import Exercisable
 
@@ -35,14 +35,14 @@ def replicate_claims(problems: list[Problem], solver: Solver, held_out: bool) ->
     hedges, reports, costs, fitted = [], [], [], []
     problems = [_with_exercise_rule(problem, solver) for problem in problems]
     for problem in problems:
-        price = None
+        price, sums = None, Sums(problem)
         if held_out:
-            folds = fit_folds(problem, solver)
+            folds = fit_folds(problem, solver, sums)
             fitted.append(folds)
             costs.append(held_out_costs(problem, folds))
             price = _admissible_price(problem, costs[-1])
             reports += [fold.solution.report for fold in folds]
-        solution = solver.solve(problem, problem.quadratic(price=price))
+        solution = solver.solve(problem, sums.quadratic(price=price, last=True))
         hedges.append(Hedge(problem.claim, problem.grid, solution.holdings))
         reports.append(solution.report)
     report = replace(reports[-1], fallback=max(each.fallback for each in reports))

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from pdesolvers.arrays import Array, BoolArray, IntArray
 from pdesolvers.jit import kernel
 from replicate.program.affine import Affine
 from replicate.program.moments import Moments
+from replicate.program.quadratic import Hessian
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +49,16 @@ class Unknowns:
         moved = constant + float(np.sum(row * self.reference.ravel()))
         return (row * self.scale.ravel())[self.free.ravel()], moved
 
-    def objective(self, moments: Moments, weight: float) -> tuple[sparse.csr_array, Array]:
-        """Rewrite weight / 2 times the sum of squared cash flows as (upper, linear) in x."""
-        room = np.count_nonzero(moments.gram)
-        entries = np.empty(room), np.empty(room, np.int32), np.zeros(self.count + 1, np.int32)
+    def objective(self, moments: Moments, weight: float) -> tuple[Hessian, Array]:
+        """Rewrite weight / 2 times the sum of squared cash flows as (hessian, linear) in x."""
+        room = moments.gram.size  # pages that are never written cost nothing
+        data, columns = np.empty(room), np.empty(room, np.uint32)
+        pointers = np.zeros(self.count + 1, np.uint32)
         linear = moments.linear.flatten()
         flat = self.reference.ravel(), self.scale.ravel(), self.index.ravel()
-        used = _substitute(moments.gram, linear, weight, *flat, *entries)
-        upper = sparse.csr_array(
-            (entries[0][:used], entries[1][:used], entries[2]), shape=(self.count, self.count)
-        )
-        return upper, (weight * linear * self.scale.ravel())[self.free.ravel()]
+        used = _substitute(moments.gram, linear, weight, *flat, data, columns, pointers)
+        hessian = Hessian(pointers, columns[:used], data[:used])
+        return hessian, (weight * linear * self.scale.ravel())[self.free.ravel()]
 
 
 @kernel

@@ -18,7 +18,6 @@ from replicate.program.solvers import Solver
 from replicate.program.solves import replicate_claims
 from replicate.program.units import Units
 from replicate.strategy import contract_claims
-from replicate.strategy.overlay.refining import refined
 from replicate.strategy.overlay.request import Request
 from replicate.strategy.reach import check_reach, check_sample
 from replicate.strategy.result import Strategy
@@ -107,7 +106,11 @@ def fit(
     problems = [*(conditional_on(problem.grid, sample, each, dropped) for each in others), problem]
     held_out = method == "conditional" if held_out is None else checks.flag("held_out", held_out)
     found = replicate_claims(problems, backend, held_out)
-    found, overlay = refined(found, problem, request)
+    overlay = None
+    if request.arguments:
+        from replicate.strategy.overlay.refining import refined
+
+        found, overlay = refined(found, problem, request)
     return Strategy(
         option=contract,
         method=method,
@@ -146,5 +149,7 @@ def _sample(
     prices = checked_paths(paths)
     units = Units(common_start(prices), rate, dividend_yield, option.expiry)
     sample = describe(prices, units, weights)
+    if sample.overlap:
+        return sample
     mixed, shares = shuffled_if_sorted(sample.paths, sample.weights)
     return replace(sample, paths=mixed, weights=shares)

@@ -2,16 +2,20 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import pdesolvers as pde
 import replicate as rp
 from replicate.program.claim import Vanilla
 from replicate.program.grid import basis_row
 from replicate.program.hedge import Hedge
+from replicate.program.held_out import fit_folds, held_out_costs, splits
 from replicate.program.methods import METHODS
 from replicate.program.moments import Moments
 from replicate.program.path_steps import steps_of_paths
+from replicate.program.problem import Sums
 from replicate.program.sample import describe
+from replicate.program.solvers import Solver
 from replicate.program.units import Units
 
 MODEL = pde.Merton(62, 0.1, 0.2, jump_intensity=4, jump_mean=-0.05, jump_vol=0.05)
@@ -28,7 +32,8 @@ def build(method):
 
 
 def quadratic_form(problem, moments, x):
-    upper, linear = problem.unknowns.objective(moments, 1.0)
+    (pointers, columns, data), linear = problem.unknowns.objective(moments, 1.0)
+    upper = sparse.csr_array((data, columns, pointers), shape=(len(x), len(x)))
     return 2 * x @ upper @ x - x @ (upper.diagonal() * x) + 2 * linear @ x
 
 
@@ -110,3 +115,26 @@ def test_rsu_is_the_papers_problem_typed_in_from_the_paper(kind):
     assert max(np.max(rule.violation()) for rule in rules) < 1e-7 * 62
     assert np.sum(a.value**2) / len(PATHS) == pytest.approx(least, rel=1e-4)
     assert strategy.cash_flows(PATHS).T.ravel() == pytest.approx(a.value, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_fold_taken_off_the_sums_is_as_if_it_had_never_been_added(method):
+    problem = build(method)[0]
+    sums, x = Sums(problem), np.random.default_rng(0).normal(size=problem.unknowns.count)
+    for rows, weights in splits(problem.sample):
+        taken_off, never_added = sums.quadratic(without=rows), problem.quadratic(weights)
+        assert taken_off.gradient(x) == pytest.approx(never_added.gradient(x), abs=1e-9)
+        assert taken_off.budget == pytest.approx(never_added.budget, abs=1e-12)
+        assert taken_off.total == pytest.approx(never_added.total, abs=1e-12)
+
+
+def test_a_wider_gap_saves_iterations_and_leaves_the_held_out_price():
+    paths = pde.simulate(MODEL, 0.2, steps=20, n_paths=1_000, seed=1)
+    sample = describe(paths, Units(62, 0.1, 0.0, 0.2))
+    problem = METHODS["conditional"](sample, Vanilla(1.0, 1.01), None, ())
+    fine, rough = (fit_folds(problem, Solver(rough_gap=gap)) for gap in (1e-6, 1e-3))
+    assert rough[0].solution.report.iterations < fine[0].solution.report.iterations
+    costs = held_out_costs(problem, fine)
+    assert held_out_costs(problem, rough).mean() == pytest.approx(
+        costs.mean(), abs=0.05 * costs.std() / 1_000**0.5
+    )

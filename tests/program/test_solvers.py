@@ -39,7 +39,8 @@ def test_normal_equations_solve_the_bordered_system():
     weights, right = rng.uniform(0.1, 1, rows.shape[0]), rng.normal(size=rows.shape[1])
     system = NormalEquations(program)
     system.factorise(weights)
-    dx, dy = system.solve(right, 0.7)
+    padded = np.pad(right, (0, system.band.size - len(right)))
+    dy, dx = system.solve(padded, 0.7), padded[: len(right)]
     hessian = program.upper + sparse.triu(program.upper, 1).T
     assert hessian @ dx + rows.T @ (weights * (rows @ dx)) == pytest.approx(
         right + dy * program.budget, abs=1e-8

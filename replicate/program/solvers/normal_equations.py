@@ -1,7 +1,8 @@
 """The linear system of an interior-point step: (P + G' W G) dx = right side + budget dy.
 
 Each inequality touches neighbouring nodes only, so G' W G stays inside P's band. The budget is
-the one dense row; it costs half a solve against the same factor.
+the one dense row; it costs half a solve against the same factor. Vectors are padded with zeros
+to whole tiles.
 """
 
 import numpy as np
@@ -16,60 +17,58 @@ class NormalEquations:
     """Call `factorise` for each new W, then `solve` as often as needed."""
 
     def __init__(self, program: QuadraticProgram) -> None:
-        upper, self._rows = program.upper, program.inequalities
-        band = cholesky.Band.covering(_leftmost(upper.indptr, upper.indices, self._rows.index))
-        self.band = band
-        self._hessian = cholesky.aligned_zeros(band.length)
-        _lay_out(upper.indptr, upper.indices, upper.data, band.origin, self._hessian)
-        self._tiles = cholesky.aligned_zeros(band.length)
-        self._factor = (band.first, band.origin, self._tiles, cholesky.aligned_zeros(band.size))
-        self._budget = program.budget
+        (pointers, columns, data), rows = program.hessian, program.inequalities
+        leftmost = np.arange(rows.unknowns, dtype=np.int64)
+        _widen(leftmost, pointers, columns, rows.index)
+        self.band = band = cholesky.Band.covering(leftmost)
+        self._hessian, self._tiles = (cholesky.aligned_zeros(band.length) for _ in range(2))
+        _lay_out(pointers, columns, data, band.origin, self._hessian)
+        inverse_pivots, self._budget, self._half_budget = np.zeros((3, band.size))
+        self._budget[: rows.unknowns] = program.budget
+        self._rows, self._factor = rows, (band.first, band.origin, self._tiles, inverse_pivots)
 
     def factorise(self, weights: Array) -> None:
-        self._tiles[:] = self._hessian
+        self._tiles[:], self._half_budget[:] = self._hessian, self._budget
         _add_rows(self._rows.index, self._rows.factor, weights, self.band.origin, self._tiles)
         cholesky.factorise(*self._factor)
-        self._half_budget = self._forward(self._budget)
-        self._budget_curvature = _dot(self._half_budget, self._half_budget)
+        cholesky.forward(*self._factor, self._half_budget)
 
-    def solve(self, right_side: Array, shortfall: float) -> tuple[Array, float]:
-        """The (dx, dy) for which budget . dx = shortfall."""
-        half = self._forward(right_side)
-        dy = (shortfall - _dot(self._half_budget, half)) / self._budget_curvature
-        half += dy * self._half_budget
-        cholesky.backward(*self._factor, half)
-        return half[: len(right_side)], dy
-
-    def _forward(self, vector: Array) -> Array:
-        padded = np.zeros(self.band.size)
-        padded[: len(vector)] = vector
-        cholesky.forward(*self._factor, padded)
-        return padded
+    def solve(self, dx: Array, shortfall: float) -> float:
+        """Overwrite the right side with the `dx` for which budget . dx = shortfall. Returns dy."""
+        cholesky.forward(*self._factor, dx)
+        dy = _meet_budget(self._half_budget, dx, shortfall)
+        cholesky.backward(*self._factor, dx)
+        return dy
 
 
-def _dot(a: Array, b: Array) -> np.float64:
-    # Not BLAS, which would wake its threads for a few microseconds of work.
-    return np.float64(np.einsum("i,i->", a, b))
+@kernel
+def _meet_budget(half_budget: Array, half: Array, shortfall: float) -> float:
+    spent, curvature = 0.0, 0.0
+    for i in range(len(half)):
+        spent += half_budget[i] * half[i]
+        curvature += half_budget[i] * half_budget[i]
+    dy = (shortfall - spent) / curvature
+    for i in range(len(half)):
+        half[i] += dy * half_budget[i]
+    return dy
 
 
 @inlined
-def _position(origin: IntArray, a: int, b: int) -> np.uint64:
-    row, column = np.int64(max(a, b)), np.int64(min(a, b))
+def _position(origin: IntArray, a: int, b: int | np.uint32) -> np.uint64:
+    row, column = (np.int64(a), np.int64(b)) if a > b else (np.int64(b), np.int64(a))
     return np.uint64(origin[np.uint64(row >> 3)] + 8 * column + (row & 7))
 
 
 @kernel
-def _leftmost(pointers: IntArray, columns: IntArray, index: IntArray) -> IntArray:
-    leftmost = np.empty(len(pointers) - 1, np.int64)
+def _widen(leftmost: IntArray, pointers: IntArray, columns: IntArray, index: IntArray) -> None:
     for row in range(len(leftmost) - 1, -1, -1):
-        leftmost[row] = row
         for entry in range(pointers[row], pointers[row + 1]):
             leftmost[columns[entry]] = row
     for i in range(index.shape[1]):
-        least = min(index[0, i], index[1, i], index[2, i])
         for term in range(3):
-            leftmost[index[term, i]] = min(leftmost[index[term, i]], least)
-    return leftmost
+            for other in range(3):
+                if index[other, i] < leftmost[index[term, i]]:
+                    leftmost[index[term, i]] = index[other, i]
 
 
 @kernel
@@ -78,7 +77,7 @@ def _lay_out(
 ) -> None:
     for row in range(len(pointers) - 1):
         for entry in range(pointers[row], pointers[row + 1]):
-            tiles[_position(origin, columns[entry], row)] = data[entry]
+            tiles[_position(origin, columns[entry], np.uint32(row))] = data[entry]
 
 
 @kernel

@@ -24,10 +24,8 @@ _FEWEST_PATHS = 10  # to carry an exponential mean, or it is little more than th
 _BREACH = 0.01  # of the deviation to expiry: a fortieth of the price of an option at the money
 
 
-def refined(found: Replica, problem: Problem, request: Request) -> tuple[Replica, Overlay | None]:
+def refined(found: Replica, problem: Problem, request: Request) -> tuple[Replica, Overlay]:
     """Fit what `request` asks for on top of `found`, whose estimate then has to be made anew."""
-    if not request.arguments:
-        return found, None
     sample, levels = problem.sample, finer(problem.grid.nodes[0])
     quotes = no_positions() if request.instruments is None else request.instruments
     reached = Listed.of(quotes, sample.units).reached(sample)
