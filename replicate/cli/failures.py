@@ -50,6 +50,8 @@ def in_flags(message: str, flags: Collection[str]) -> str:
     "option=American(kind='put') is odd"
     >>> in_flags("chain=/a.csv and chain=../b.csv differ; check chain=.", ["chain"])
     '--chain /a.csv and --chain ../b.csv differ; check --chain.'
+    >>> print(in_flags("pass columns={'Geld': 'bid', 'Brief': 'ask'}", ["columns"]))
+    pass --columns "Geld=bid,Brief=ask"
     """
 
     def spell(match: re.Match[str]) -> str:
@@ -61,6 +63,11 @@ def in_flags(message: str, flags: Collection[str]) -> str:
             return f"--{flag}" if value == "True" else f"--no-{flag}"
         return f"--{flag} " if follows else f"--{flag}"
 
+    def spell_pairs(match: re.Match[str]) -> str:
+        pairs = ",".join(map("=".join, re.findall(r"'([^']*)': '([^']*)'", match[2])))
+        return f'{match[1]}="{pairs}"' if match[1] in flags else match[0]
+
+    message = re.sub(r"\b(\w*columns)=\{([^}]*)\}", spell_pairs, message)
     # The first alternative passes over a repr such as European(strike=1).
-    keyword = r"\b([a-z_]+)=(True|False)?(?=([^\s.,;:)]|\.\S)?)"
+    keyword = r"(?<![\w>])([a-z_]+)=(True|False)?(?=([^\s.,;:)]|\.\S)?)"
     return re.sub(rf"[A-Z]\w+\([^)]*\)|{keyword}", spell, message)

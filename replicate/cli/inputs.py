@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,22 @@ from replicate.market import Chain, last_close, load_chain, load_history, sample
 from replicate.market.exchanges import EXCHANGES, US
 from replicate.market.tables.timestamps import parse_day
 from replicate.paths.historical import closes_per_year
+
+
+@contextmanager
+def flags_of(file: str) -> Iterator[None]:
+    """While a command's second file is read, advice names its flags: `--chain-sheet`, say."""
+
+    def worded(message: object) -> str:
+        return re.sub(r"\b(columns|header|sheet)=", rf"{file}_\1=", str(message))
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except InputError as error:
+        raise InputError(worded(error)) from error
+    for remark in caught:
+        warnings.warn(worded(remark.message), remark.category, stacklevel=3)
 
 
 def history_from(source: str, **reading: Any) -> pd.Series:

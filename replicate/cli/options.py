@@ -16,6 +16,16 @@ Column = Annotated[str | None, Option(help="The history's column of prices.")]
 Symbol = Annotated[str | None, Option(help="Which symbol, if the history file has several.")]
 DayFirst = Annotated[bool | None, Option(help="Whether 01/02 is 1 February, if a file is unclear.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, . or , if a file is unclear.")]
+# The plain flags are for a command's first file. Any other's begin with what that file is.
+Columns = Annotated[
+    list[str] | None,
+    Option(metavar="HEADING=NAME", help="Name a column of the first file: Geld=bid. Repeatable."),
+]
+Header = Annotated[int | None, Option(metavar="ROW", help="Its row of headings, counted from 0.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="Its sheet, if it is a workbook.")]
+OtherColumns = Annotated[list[str] | None, Option(metavar="HEADING=NAME", help="As --columns.")]
+OtherHeader = Annotated[int | None, Option(metavar="ROW", help="As --header.")]
+OtherSheet = Annotated[str | None, Option(metavar="NAME", help="As --sheet.")]
 Offline = Annotated[bool, Option("--offline", help="Take tickers from the cache only.")]
 
 Kind = Annotated[str, Option(help="call or put.")]

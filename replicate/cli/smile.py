@@ -1,7 +1,7 @@
 """`replicate smile`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -44,6 +44,12 @@ def smile(
     symbol: options.Symbol = None,
     day_first: options.DayFirst = None,
     decimal: options.Decimal = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
+    history_columns: options.OtherColumns = None,
+    history_header: options.OtherHeader = None,
+    history_sheet: options.OtherSheet = None,
     offline: options.Offline = False,
     plot: options.Plot = None,
     json: options.Json = False,
@@ -60,12 +66,15 @@ def smile(
     from replicate.market import load_chain
 
     output.announce_compilation()
+    reading: dict[str, Any] = {"day_first": day_first, "decimal": decimal, "offline": offline}
     quotes = load_chain(
-        chain, spot, quote_time, expiry, day_first=day_first, decimal=decimal, offline=offline
+        chain, spot, quote_time, expiry, columns=columns, header=header, sheet=sheet, **reading
     )
-    closes = inputs.history_from(
-        history, column=column, symbol=symbol, day_first=day_first, decimal=decimal, offline=offline
-    )
+    with inputs.flags_of("history"):
+        closes = inputs.history_from(
+            history, column=column, symbol=symbol,
+            columns=history_columns, header=history_header, sheet=history_sheet, **reading,
+        )  # fmt: skip
     found = rp.smile(
         quotes, closes, expiry, rate, dividend_yield=dividend_yield, root=root, american=american,
         scaling=scaling, lookback=lookback, match=_match_from(match),

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from replicate.market.hazards import hazards
 from replicate.market.series import Dated, one_per_day, read_dated
 from replicate.market.tables.finding import listing
 from replicate.market.tables.sheets import Source, read_sheet
+from replicate.market.vendors import columns as meanings
+from replicate.market.vendors.naming import Columns
 
 _QUOTED_IN_PERCENT = re.compile(r"DTB\d\w*|DGS\d\w*|TB\dMS|DFF|FEDFUNDS|EFFR|SOFR|\^IRX|.*%.*")
 
@@ -22,6 +25,9 @@ def read_history(
     symbol: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    columns: Columns | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
 ) -> pd.Series:
     """Daily closes on ascending, zone-free dates, from a vendor's file or a pandas object.
 
@@ -29,13 +35,17 @@ def read_history(
     `day_first` and `decimal` ('.' or ',') are needed only if the file is ambiguous. Whatever
     could distort paths raises a `DataWarning`, and is kept in `attrs` with the provenance.
 
+    For a layout that is not known, `columns` maps its headings to ours, as in `{'Tag': 'date'}`,
+    and `header` is their row, counted from 0. `sheet` names a workbook's sheet.
+
     >>> from io import StringIO
     >>> text = "Datum;Schluss\\n15.03.2024;1.204,5\\n14.03.2024;1.198,0\\n"
     >>> history = read_history(StringIO(text))
     >>> history.index[0].date(), history.tolist()
     (datetime.date(2024, 3, 14), [1198.0, 1204.5])
     """
-    return announce(closes(read_dated(read_sheet(source), column, symbol, day_first, decimal)))
+    cells = read_sheet(source, sheet, header, columns)
+    return announce(closes(read_dated(cells, column, symbol, day_first, decimal)))
 
 
 def read_rates(
@@ -45,18 +55,22 @@ def read_rates(
     percent: bool | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    columns: Columns | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
 ) -> pd.Series:
     """Yearly interest rates as decimals (5.25% is 0.0525), on the basis that the file quotes.
 
     Zero and negative rates are valid. `percent` says whether the file is in percent; it is needed
-    only if no value reaches 1, and neither a % sign nor a known FRED series name tells.
+    only if no value reaches 1, and neither a % sign nor a known FRED series name tells. The other
+    arguments are as for `read_history`.
 
     >>> from io import StringIO
     >>> text = "DATE,DTB3\\n2020-03-24,0.5\\n2020-03-25,.\\n2020-03-26,-0.25\\n"
     >>> read_rates(StringIO(text)).tolist()
     [0.005, -0.0025]
     """
-    dated = read_dated(read_sheet(source), column, None, day_first, decimal)
+    dated = read_dated(read_sheet(source, sheet, header, columns), column, None, day_first, decimal)
     rates = _series(dated, dated.frame.dropna(subset="value"))
     name, largest = dated.table.name, rates.abs().max()
     if percent is None:
@@ -95,8 +109,9 @@ def last_close(history: pd.Series) -> tuple[pd.Timestamp, float]:
     return date, float(raw)
 
 
-def closes(dated: Dated) -> pd.Series:
+def closes(dated: Dated, split_adjusted: bool = False) -> pd.Series:
     """The history, with its warnings in `attrs` but not yet raised."""
+    dated = _after_negative_adjustments(dated)
     frame = dated.frame.dropna(subset="value")
     if dated.role in ("close", "adjusted", "other price"):
         if len(negative := frame[frame["value"] < 0]):
@@ -113,10 +128,14 @@ def closes(dated: Dated) -> pd.Series:
             f"skipped {len(skipped):,} of {len(dated.frame):,} rows for lack of a value "
             f"(line {listing(sorted(skipped), 5)})"
         )
+    history.attrs["split_adjusted"] = split_adjusted or dated.split_adjusted
     history.attrs["warnings"] += hazards(history)
+    if "dividend" in dated.frame and len(paid := dated.frame["dividend"].loc[lambda x: x > 0]):
+        days = paid.index.strftime("%Y-%m-%d")
+        history.attrs["dividends"] = _Dividends(zip(days, paid.tolist(), strict=True))
     raw = float(frame["raw"].iloc[-1])
     history.attrs |= {
-        "adjusted": bool((frame["raw"] != frame["value"]).any()),
+        "adjusted": dated.adjusted,
         "last_row": [
             f"{history.index[-1]:%Y-%m-%d}",
             float(history.iloc[-1]),
@@ -124,6 +143,28 @@ def closes(dated: Dated) -> pd.Series:
         ],
     }
     return history
+
+
+def _after_negative_adjustments(dated: Dated) -> Dated:
+    """Yahoo subtracts some large dividends, which can take the closes of decades ago below zero."""
+    frame = dated.frame
+    sunk = np.flatnonzero((frame["value"].to_numpy() < 0) & (frame["raw"].to_numpy() > 0))
+    if not len(sunk):
+        return dated
+    problem = f"the adjusted closes are negative up to {frame.index[sunk[-1]]:%Y-%m-%d}"
+    raws = [dated.table.written[p] for p in meanings.find(dated.table.header, "close")]
+    remedy = f"pass column={[*raws, 'Close'][0]!r} for all the unadjusted ones"
+    if not (frame["value"].iloc[sunk[-1] :] > 0).any():
+        raise InputError(f"{dated.table.name}: {problem}; {remedy}")
+    remark = f"{problem}, so only later ones are used, and their first moves may be too large; "
+    return replace(dated, frame=frame.iloc[sunk[-1] + 1 :], remarks=[*dated.remarks, remark + remedy])
+
+
+class _Dividends(dict[str, float]):
+    """pandas copies attrs deeply at every step, which for decades of dividends is slow."""
+
+    def __deepcopy__(self, _: object) -> "_Dividends":
+        return _Dividends(self)
 
 
 def announce(series: pd.Series) -> pd.Series:

@@ -16,12 +16,13 @@ from replicate.market.history import read_history
 from replicate.market.tables.finding import shorten
 from replicate.market.tables.sheets import Source
 from replicate.market.tables.timestamps import Moment
+from replicate.market.vendors.naming import Columns
 from replicate.market.yahoo.downloads import TICKER, download_chain, download_history
 
 _PREFIX = "yahoo:"
 # After a dot, Yahoo has only an exchange's code: one or two letters, or one of a few longer ones.
 _EXCHANGE_CODE = re.compile(r"|\.(?!GZ|XZ|PQ|DB|CS$|SV)[A-Z]{1,2}|\.(TWO|CBT|CME|CMX|NYB|NYM)")
-_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet", ".csv.gz")
+_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".csv.gz")
 
 
 def load_history(
@@ -31,6 +32,9 @@ def load_history(
     symbol: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    columns: Columns | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
     offline: bool = False,
     cache: str | os.PathLike[str] | None = None,
     session: Any = None,
@@ -40,7 +44,10 @@ def load_history(
         return download_history(
             ticker, column=column, offline=offline, cache=cache, session=session
         )
-    return read_history(source, column=column, symbol=symbol, day_first=day_first, decimal=decimal)
+    return read_history(
+        source, column=column, symbol=symbol, day_first=day_first, decimal=decimal,
+        columns=columns, header=header, sheet=sheet,
+    )  # fmt: skip
 
 
 def load_chain(
@@ -51,6 +58,9 @@ def load_chain(
     *,
     day_first: bool | None = None,
     decimal: str | None = None,
+    columns: Columns | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
     offline: bool = False,
     cache: str | os.PathLike[str] | None = None,
     session: Any = None,
@@ -61,7 +71,10 @@ def load_chain(
         chain = download_chain(ticker, expiry, offline=offline, cache=cache, session=session)
         spot = chain.spot if spot is None else spot
         return replace(chain, spot=spot, quote_time=quote_time or chain.quote_time)
-    return read_chain(source, spot, quote_time, expiry, day_first=day_first, decimal=decimal)
+    return read_chain(
+        source, spot, quote_time, expiry, day_first=day_first, decimal=decimal,
+        columns=columns, header=header, sheet=sheet,
+    )  # fmt: skip
 
 
 def as_ticker(source: object) -> str | None:

@@ -1,8 +1,9 @@
 """A dated column out of a table: what the readers of prices and of rates share."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,28 @@ from replicate.market.tables.dates import (
     read_dates,
     spell,
 )
-from replicate.market.tables.finding import Table, cut_short, cut_table, headings, listing, shorten
-from replicate.market.tables.numbers import all_plain, is_number, read_numbers
-from replicate.market.tables.sheets import HEAD_ROWS, Row, Sheet, is_blank
+from replicate.market.tables.finding import (
+    Table,
+    cut_short,
+    headings,
+    listing,
+    shorten,
+    unknown_layout,
+)
+from replicate.market.tables.numbers import (
+    all_plain,
+    decimal_mark,
+    is_number,
+    read_loosely,
+    read_numbers,
+)
+from replicate.market.tables.sheets import Row, Sheet, is_blank
 from replicate.market.vendors import columns
+from replicate.market.vendors.history_layouts import find_history
+from replicate.market.vendors.symbols import parse_symbol
 
 _EVENT = re.compile(r"divid|split", re.I)
+_LONE_ROLES = ("", "settle", "forward", "spot")  # of a column that may be a file's only price
 
 
 @dataclass(frozen=True)
@@ -30,17 +47,28 @@ class Dated:
 
     table: Table
     position: int
-    frame: pd.DataFrame  # value, raw, line
+    frame: pd.DataFrame  # value, raw, line, and dividend if the table has those
     symbol: str
     remarks: list[str] = field(default_factory=list)
 
     @property
     def heading(self) -> str:
-        return self.table.header[self.position]
+        return self.table.written[self.position]
 
     @property
     def role(self) -> str:
-        return columns.role(columns.split_qualified(self.heading)[1])
+        return columns.role(columns.split_qualified(self.table.header[self.position])[1])
+
+    @property
+    def adjusted(self) -> bool:
+        valued = self.frame[self.frame["value"] > 0]
+        return bool((valued["raw"] != valued["value"]).any())
+
+    @property
+    def split_adjusted(self) -> bool:
+        """yfinance's and Yahoo's closes are, even those not headed so."""
+        words = set(map(columns.key, self.table.header))
+        return self.role == "adjusted" or "stocksplits" in words or self.adjusted
 
 
 def read_dated(
@@ -50,7 +78,12 @@ def read_dated(
     day_first: bool | None,
     decimal: str | None,
 ) -> Dated:
-    table, owners = _find_table(sheet)
+    table, owners = find_history(sheet)
+    if column is None and _is_chain(table):
+        raise InputError(
+            f"{table.name} holds option quotes: it is an option chain, not a history. Pass the "
+            "underlying's closes here, and read this with read_chain or read_quotes"
+        )
     when = _date_column(table)
     table, candidates, symbol = _choose_symbol(table, owners, when, symbol)
     position, raw = _value_columns(table, candidates, column)
@@ -60,14 +93,23 @@ def read_dated(
     if clock is not None and len(set(table.column(when))) < len(table.rows):
         table = join_clock(table, when, clock)
     stamps = read_dates(table, when, day_first)
-    values, raw_values = read_numbers(table, [position, raw], decimal)
+    mark = decimal_mark(table, [position, raw], decimal)
+    values = read_numbers(table, [position], mark)[0]
+    values = np.abs(values) if table.dialect.signed and table.header[raw] == "close" else values
+    raw_values = values if raw == position else read_numbers(table, [raw], mark)[0]
+    data = {"value": values, "raw": raw_values, "line": table.lines}
+    if column is None and raw == position and (found := columns.find(table.header, "divisor")):
+        divisors = read_loosely(table, found[0], mark)
+        data["value"] = values / np.where(divisors > 0, divisors, np.nan)
+    if paid := [p for p in columns.find(table.header, "dividend") if p in candidates]:
+        data["dividend"] = read_loosely(table, paid[0], mark)
     if (lost := np.isnat(stamps) & ~np.isnan(values)).any():
         raise table.fault(int(lost.argmax()), when, "is not a date; correct or delete that row")
     dated = ~np.isnat(stamps)
     stamps, repairs = _mend_dates(stamps[dated])
     remarks += repairs + cut_short(table, [position, raw])
-    data = {"value": values[dated], "raw": raw_values[dated], "line": np.array(table.lines)[dated]}
-    frame = pd.DataFrame(data, index=pd.DatetimeIndex(stamps.astype("datetime64[ns]"), name="date"))
+    index = pd.DatetimeIndex(stamps.astype("datetime64[ns]"), name="date")
+    frame = pd.DataFrame({name: cells[dated] for name, cells in data.items()}, index)
     return Dated(table, position, frame.sort_index(kind="stable"), symbol, remarks)
 
 
@@ -87,81 +129,26 @@ def one_per_day(dated: Dated, frame: pd.DataFrame) -> pd.DataFrame:
         raise InputError(
             f"{name} has conflicting duplicate dates: {days[i]:%Y-%m-%d} is {values[i]:g} on line "
             f"{frame['line'].iloc[i]} and {values[i + 1]:g} on line {frame['line'].iloc[i + 1]}; "
-            "delete the wrong one, or if they are of different symbols head that column Symbol"
+            "delete the wrong one, or if they are of different symbols, name that column with "
+            "columns={'<heading>': 'symbol'}"
         )
     if intraday:
         dated.remarks.append("the data are intraday, not daily; each day's last row is used")
     return frame.set_axis(days)[~repeated]
 
 
-def _find_table(sheet: Sheet) -> tuple[Table, list[str]]:
-    """The table, and for each column the symbol that a second header row or its heading names."""
-    head = sheet.rows[:HEAD_ROWS]
-    data = [i for i, row in enumerate(head) if _is_observation(row)]
-    labels = [i for i, row in enumerate(head[: data[-1] if data else None]) if _is_labels(row)]
-    if not labels and not data:
-        raise InputError(
-            f"{sheet.name} holds no table of dates and values; it begins "
-            f"{shorten(' '.join(' '.join(headings(row)) for row in head[:3]))}"
-        )
-    if not labels:
-        width = len(head[data[-1]])
-        return cut_table(sheet, [str(i + 1) for i in range(width)], data[0]), [""] * width
-    top = max(labels, key=lambda i: (columns.count_known(head[i]), i))
-    # yfinance puts tickers on a row of their own, under the fields or over them.
-    for last in (top, top + 1):
-        if last - 1 in labels and last in labels:
-            lower = headings(head[last])
-            upper = _spread(headings(head[last - 1]), len(lower))
-            for tickers, fields in ((lower, upper), (upper, lower)):
-                if _is_tickers(tickers, fields):
-                    owners = [
-                        t * bool(columns.role(h)) for t, h in zip(tickers, fields, strict=True)
-                    ]
-                    return cut_table(sheet, ["Date", *fields[1:]], last + 1), ["", *owners[1:]]
-    header = headings(head[top])
-    if data and len(head[data[-1]]) == len(header) + 1 and not columns.find(header, "date"):
-        header = ["", *header]  # R leaves its row names without a heading
-    return cut_table(sheet, header, top + 1), [columns.split_qualified(h)[0] for h in header]
-
-
-def _spread(row: list[str], width: int) -> list[str]:
-    """The upper of two header rows, with merged cells filled and pandas' `AB.1` back to `AB`."""
-
-    def label(before: str, cell: str) -> str:
-        return before if not cell or re.fullmatch(rf"{re.escape(before)}\.\d+", cell) else cell
-
-    return [row[0], *accumulate([*row[1:], *[""] * (width - len(row))], label)]
-
-
-def _is_tickers(row: list[str], header: list[str]) -> bool:
-    """Whether a row names an owner for every heading, and each owner has a close."""
-    if len(row) != len(header) or columns.find(row[1:], "close"):
-        return False
-    if row[0] and columns.role(row[0].removesuffix("s")) not in ("symbol", "date"):
-        return False
-    roles = list(zip(row, map(columns.role, header), strict=True))[1:]
-    owners = {owner for owner, role in roles if role in ("close", "adjusted")}
-    others = {owner for owner, role in roles if role == "other price"}
-    return bool(owners) and others <= owners and all(re.search(r"\w", owner) for owner in owners)
-
-
-def _is_observation(row: Row) -> bool:
-    when = next((i for i, cell in enumerate(row) if spell(cell)), None)
-    return when is not None and any(is_number(c) for i, c in enumerate(row) if i != when)
-
-
-def _is_labels(row: Row) -> bool:
-    filled = [cell for cell in row if not is_blank(cell)]
-    return (
-        (len(filled) > 1 or (len(row) == 2 and is_blank(row[0]) and bool(filled)))
-        and not any(spell(cell) and not is_number(cell) for cell in filled)
-        and not all(map(is_number, filled[:2] if len(filled) > 1 else [""]))
-    )
+def _is_chain(table: Table) -> bool:
+    """`K` is also Kellogg, in a table with a column for each ticker."""
+    strikes = [table.header[p] for p in columns.find(table.header, "strike")]
+    if strikes and (strikes != ["K"] or columns.find(table.header, "ask")):
+        return True
+    first, *others = table.rows[:2]
+    symbols = [p for p, cell in enumerate(first[:40]) if len(str(cell)) > 10 and parse_symbol(cell)]
+    return any(row[p] != first[p] for row in others for p in symbols)
 
 
 def _date_column(table: Table) -> int:
-    sample = table.rows[:: max(1, len(table.rows) // 20)]
+    sample = list(table.rows[:: max(1, len(table.rows) // 20)])
     named = columns.find_all(table.header, "date")
     for position in [*named, *range(len(table.header))]:
         cells = [row[position] for row in sample if not is_blank(row[position])]
@@ -170,10 +157,8 @@ def _date_column(table: Table) -> int:
         dates = [c for c in cells if spell(c) and not (strict and is_number(c))]
         if 2 * len(dates) >= len(cells) > 0:
             return position
-    raise InputError(
-        f"{table.name} has no column of dates among {listing(table.header)}; "
-        "give it one, written as YYYY-MM-DD"
-    )
+    problem = "has no column of dates that can be read, as YYYY-MM-DD can"
+    raise unknown_layout(table.name, problem, table.written, "date")
 
 
 def _own_dates(table: Table, when: int, position: int) -> int:
@@ -187,12 +172,14 @@ def _choose_symbol(
 ) -> tuple[Table, list[int], str]:
     """Narrow a file of several symbols, in rows or in columns, to one."""
     candidates = [i for i in range(len(table.header)) if i != when]
+    if securities := columns.find(table.header, "security"):
+        return _choose_security(table, securities[0], candidates, symbol)
     if any(owners):
         symbol = _pick(table, [owner for owner in owners if owner], symbol)
         return table, [i for i in candidates if owners[i] in (symbol, "")], symbol
     if labelled := [i for i in columns.find(table.header, "symbol") if i != when]:
         names = headings(table.column(labelled[0]))
-        dated = {name for name, row in zip(names, table.rows, strict=True) if spell(row[when])}
+        dated = set(compress(names, table.each(when, lambda cell: bool(spell(cell)), bool)))
         if dated - {""}:
             symbol = _pick(table, sorted(dated - {""}), symbol)
             keep = [i for i, name in enumerate(names) if name == symbol or len(dated - {""}) == 1]
@@ -203,9 +190,23 @@ def _choose_symbol(
     return table, candidates, symbol or ""
 
 
+def _choose_security(
+    table: Table, position: int, candidates: list[int], symbol: str | None
+) -> tuple[Table, list[int], str]:
+    """A security keeps its number when its ticker changes, and a ticker may pass to another."""
+    numbers = [number.removesuffix(".0") for number in headings(table.column(position))]
+    labels = [headings(table.column(p)) for p in columns.find(table.header, "symbol")]
+    latest = {n: name for n, name in zip(numbers, [*labels, numbers][0], strict=True) if name}
+    bearers = Counter(latest.values())
+    names = {n: latest[n] if bearers[latest.get(n, "")] == 1 else n for n in dict.fromkeys(numbers)}
+    symbol = _pick(table, list(names.values()), names.get(str(symbol), symbol))
+    return table.select([i for i, n in enumerate(numbers) if names[n] == symbol]), candidates, symbol
+
+
 def _pick(table: Table, names: list[str], symbol: str | None) -> str:
-    names = list(dict.fromkeys(names))
-    matches = [n for n in names if symbol is None or n.casefold() == str(symbol).casefold()]
+    names, wanted = list(dict.fromkeys(names)), str(symbol).casefold()
+    matches = [n for n in names if symbol is None or n.casefold() == wanted]
+    matches = matches or [n for n in names if n.casefold().startswith(f"{wanted} ")]  # SPX Index
     if len(matches) != 1:
         problem = "holds several symbols" if symbol is None else f"does not hold {symbol!r}"
         raise InputError(f"{table.name} {problem}; pass symbol= one of {listing(names)}")
@@ -217,25 +218,28 @@ def _value_columns(table: Table, candidates: list[int], column: str | None) -> t
     proper = [""] * len(table.header)
     for i in candidates:
         proper[i] = columns.split_qualified(table.header[i])[1]
-    numeric = [i for i in candidates if any(is_number(row[i]) for row in table.rows)]
+    rows = table.rows
+    numeric = [i for i in candidates if is_number(rows[0][i]) or any(map(is_number, table.column(i)))]
     closes = [i for i in columns.find(proper, "close") if i in numeric]
     if column is not None:
         wanted = columns.key(str(column))
-        found = [i for i in candidates if wanted in map(columns.key, (table.header[i], proper[i]))]
+        names = {i: (table.written[i], table.header[i], proper[i]) for i in candidates}
+        found = [i for i in candidates if wanted in map(columns.key, names[i])]
         problem = f"has no single column {column!r}"
     else:
-        unknown = [i for i in numeric if not columns.role(proper[i]) and not _is_counter(table, i)]
+        roles = {i: columns.role(proper[i]) for i in numeric if not _is_counter(table, i)}
+        unknown = [i for i, role in roles.items() if role in _LONE_ROLES or proper[i] == "K"]
         plain = not any(columns.role(heading) in ("other price", "close") for heading in proper)
         found = [i for i in columns.find(proper, "adjusted") if i in numeric]
         found = found or closes or (unknown if plain else [])
+        found = found or [i for i, role in roles.items() if role == "settle"]
+        found = found or [i for i, role in roles.items() if role == "dividend" and len(roles) == 1]
         problem = "has no single column of closes"
-        if columns.find(proper, "strike"):
-            raise InputError(f"{table.name} has strikes: it is an option chain, not a history")
     if not numeric:
         raise InputError(f"{table.name} has dates but no numbers; download it again")
     if len(found) != 1:
-        names = [table.header[i] for i in numeric]
-        raise InputError(f"{table.name} {problem}; pass column= one of {listing(names)}")
+        problem += f"; pass column= one of {listing([table.written[i] for i in numeric])}"
+        raise unknown_layout(table.name, problem, table.written, "close")
     adjusted = columns.role(proper[found[0]]) == "adjusted"
     return found[0], closes[0] if adjusted and closes else found[0]
 
@@ -262,14 +266,25 @@ def _without_notes(table: Table, when: int, position: int) -> Table:
     values = table.column(position)
     if last - first == len(values) and all_plain(values):
         return table
-    return table.select([i for i in range(first, last) if not _EVENT.search(str(values[i]))])
+    keep = [i for i in range(first, last) if not _EVENT.search(str(values[i]))]
+    if not keep:
+        problem = f"has no dated values under {shorten(table.written[position])}"
+        raise unknown_layout(table.name, problem, table.written, "date", "close")
+    return table.select(keep)
 
 
 def _without_live_quote(table: Table, when: int) -> tuple[Table, list[str]]:
-    """Nasdaq's older files open with the latest trade, which has a time in place of a date."""
-    if len(table.rows) < 2 or not is_time_of_day(table.rows[0][when]):
+    """Nasdaq's older files open with the latest trade, which has a time in place of a date.
+
+    In Bloomberg's sheets the first date is a formula, which is lost without their add-in.
+    """
+    cell = table.rows[0][when]
+    formula = str(cell).startswith(("#NAME?", "#N/A", "=BDH", "=@BDH"))
+    formula |= is_blank(cell) and table.written[when] == "Dates"
+    if len(table.rows) < 2 or not (formula or is_time_of_day(cell)):
         return table, []
-    remark = f"skipped line {table.lines[0]}, which has a time of day but no date"
+    what = "a formula" if formula else "a time of day"
+    remark = f"skipped line {table.lines[0]}, which has {what} but no date"
     return table.select(range(1, len(table.rows))), [remark]
 
 

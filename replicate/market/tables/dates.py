@@ -56,15 +56,19 @@ class Spelling(NamedTuple):
 
 def read_dates(table: Table, position: int, day_first: bool | None) -> Stamps:
     """The column's dates and times as the file's own clock shows them; NaT where there is none."""
-    cells = table.column(position)
-    if all_match(r"(?:19|20)\d\d-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d[-+Z][\d:]*+)?+", cells):
+    return stamps_of(table, position, *table.distinct(position), day_first)
+
+
+def stamps_of(
+    table: Table, position: int, codes: IntArray, distinct: list[Any], day_first: bool | None
+) -> Stamps:
+    """`read_dates`, for a caller that already has `table.distinct(position)`."""
+    if all_match(r"(?:19|20)\d\d-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d[-+Z][\d:]*+)?+", distinct):
         with suppress(ValueError):  # the long way round names the line
-            return np.array([cell[:19] for cell in cells], "datetime64[s]")
-    codes: IntArray
-    codes, distinct = pd.factorize(pd.Series(cells, dtype=object))
+            return np.array([cell[:19] for cell in distinct], "datetime64[s]")[codes]
     spellings = [spell(cell) for cell in distinct]
     found = [i for i, spelling in enumerate(spellings) if spelling]
-    stamps = np.full(len(distinct) + 1, "NaT", "datetime64[s]")  # the last serves empty cells
+    stamps = np.full(len(distinct), "NaT", "datetime64[s]")
     if not found:
         return stamps[codes]
     parts = np.array([spellings[i] for i in found], dtype=np.int64)
@@ -88,8 +92,8 @@ def day_order(table: Table) -> bool | None:
     """Whether days come first, if the table's columns of dates show one order between them."""
     roles = ("date", "expiry", "quote time", "last trade")
     dated = [p for p, heading in enumerate(table.header) if columns.role(heading) in roles]
-    text = "\n".join(str(cell) for p in dated for cell in set(table.column(p)))
-    pairs = set(re.findall(r"^ *(\d\d?)[-/.](\d\d?)[-/.]\d{4}", text, re.M))
+    text = "\n".join(c for p in dated for c in table.distinct(p)[1] if isinstance(c, str))
+    pairs = set(re.findall(r"^ *(\d\d?)[-/.](\d\d?)[-/.]\d{4}", text, re.M | re.A))
     orders = {int(a) > 12 for a, b in pairs if max(int(a), int(b)) > 12}
     return orders.pop() if len(orders) == 1 else None
 
@@ -123,13 +127,15 @@ def join_clock(table: Table, position: int, clock: int) -> Table:
 
 def spell(cell: Any) -> Spelling | None:
     """Take one cell apart, or return None if it is not a date."""
+    if cell is pd.NaT:
+        return None
     if isinstance(cell, dt.datetime):
         seconds = 3600 * cell.hour + 60 * cell.minute + cell.second
         return Spelling(cell.year, cell.month, cell.day, seconds)
     if isinstance(cell, dt.date):
         return Spelling(cell.year, cell.month, cell.day)
     if isinstance(cell, numbers.Real):
-        return _spell_number(float(cell))
+        return _spell_number(float(cell)) if abs(cell) < 1e19 else None  # type: ignore[operator]
     if not isinstance(cell, str):
         return None
     if iso := _ISO_DAY.fullmatch(cell):
@@ -137,7 +143,7 @@ def spell(cell: Any) -> Spelling | None:
     text = cell.strip().strip("=\"'")
     if len(text) > _LONGEST:
         return None
-    if re.fullmatch(r"\d+(\.\d+)?", text):
+    if re.fullmatch(r"-?\d+(\.\d+)?", text):
         return _spell_number(float(text))
     text, seconds = _DOTTED_CLOCK.sub(r"\1:\2:\3", text), 0
     if clock := _CLOCK.search(text):
@@ -150,13 +156,17 @@ def spell(cell: Any) -> Spelling | None:
 
 
 def _spell_number(value: float) -> Spelling | None:
-    if 1800_01_01 <= value <= 2199_12_31 and value.is_integer():
+    if 1800_01_01 <= value <= 2199_12_31 and value.is_integer() and value % 900:
         return Spelling(int(value) // 10_000, int(value) // 100 % 100, int(value) % 100)
     if 10_000 <= value < 73_000:  # Excel's count of days, 1927 to 2099
         return spell(_EXCEL_EPOCH + dt.timedelta(seconds=round(value * 86_400)))
     for per_second in (1, 1e3, 1e6, 1e9):
         if 1e8 <= value / per_second < 4e9:  # Unix time, 1973 to 2096
             return spell(_UNIX_EPOCH + dt.timedelta(seconds=value // per_second))
+    # Earlier Unix times could be anything, unless they fall on a quarter of an hour, as bars do.
+    early = value / 1e3 if value < -4e9 else value
+    if -4e9 < early < 1e8 and not 0 <= early < 73_000 and early % 900 == 0:
+        return spell(_UNIX_EPOCH + dt.timedelta(seconds=early))
     return None
 
 

@@ -6,7 +6,6 @@ import io
 import os
 import re
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
@@ -14,6 +13,9 @@ from typing import IO, Any
 from pdesolvers.errors import InputError
 
 MAX_BYTES = 64 * 2**20
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 16_384
+MAX_CELLS = 20_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +29,7 @@ _CODE_PAGES = (
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _MARKUP = re.compile(r"\s*<(!doctype|!--|\?xml|(html|head|body|div|table|script|meta|h1)\b)", re.I)
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _SAMPLE = 4096
 
 
@@ -40,7 +43,7 @@ def read_bytes(source: str | os.PathLike[str] | IO[Any], name: str) -> bytes:
                 data = file.read(MAX_BYTES + 1)
         else:
             content = source.read(MAX_BYTES + 1)
-            data = content.encode() if isinstance(content, str) else content
+            data = content.encode(errors="replace") if isinstance(content, str) else content
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -49,7 +52,9 @@ def read_bytes(source: str | os.PathLike[str] | IO[Any], name: str) -> bytes:
     check_size(len(data), name)
     try:
         data = _unpack(data, name)
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except Exception as error:  # each way of compressing has errors of its own
         raise InputError(f"{name} is truncated or damaged ({error}); download it again") from error
     check_size(len(data), name)
     return data
@@ -59,7 +64,16 @@ def check_size(size: int, name: str) -> None:
     if size > MAX_BYTES:
         raise InputError(
             f"{name} is past the size limit of {MAX_BYTES >> 20} MB; "
-            "cut it down to the symbol and dates that you need"
+            "cut it down to the symbol and dates that you need, or for many days of option "
+            "quotes use read_quotes"
+        )
+
+
+def check_shape(rows: int, width: int, name: str) -> None:
+    if rows > MAX_ROWS or width > MAX_COLUMNS or rows * width > MAX_CELLS:
+        raise InputError(
+            f"{name} is past the size limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
+            f"{MAX_CELLS:,} cells; cut it down to the symbol and dates that you need"
         )
 
 
@@ -70,7 +84,7 @@ def _unpack(data: bytes, name: str) -> bytes:
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_size(sum(member.file_size for member in archive.infolist()), name)
-        if "xl/workbook.xml" in archive.namelist():
+        if _WORKBOOK_PARTS & set(archive.namelist()):
             return data
         members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
         if len(members) != 1:
@@ -82,8 +96,6 @@ def _unpack(data: bytes, name: str) -> bytes:
 
 def decode(data: bytes, name: str, sense: Callable[[str], int]) -> str:
     """Text in the encoding that the bytes declare, else the one that makes most `sense`."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old or encrypted Excel workbook; save it as xlsx or CSV")
     text = data.decode(_encoding(data, sense), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     if _CONTROL.search(text, 0, _SAMPLE) or data.startswith(b"%PDF"):
         raise InputError(f"{name} is a binary file, not a table; pass CSV, TSV, xlsx or Parquet")

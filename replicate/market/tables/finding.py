@@ -1,13 +1,22 @@
 """Finding the table in a sheet: its header, its rows, and the captions around it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
+import pandas as pd
+from numpy.typing import DTypeLike, NDArray
+
+from pdesolvers.arrays import IntArray
 from pdesolvers.errors import InputError
-from replicate.market.tables.sheets import Row, Sheet, check_shape, is_blank
+from replicate.market.tables.decoding import check_shape
+from replicate.market.tables.frames import FrameRows, Row, cells_of
+from replicate.market.tables.sheets import Sheet, is_blank
+from replicate.market.vendors.dialects import PLAIN, Dialect
+from replicate.market.vendors.naming import Pairs, translate
 
 _DIGIT = re.compile(r"\d")
 _FRACTION = re.compile(r"\d(?:\.|,(?!\d{3}\b))(\d+)\s*$")
@@ -20,23 +29,56 @@ class Table:
     """Rows at least as wide as the header, each with its line number in the source."""
 
     name: str
-    header: list[str]
-    rows: list[Row]
-    lines: list[int]
+    header: list[str]  # after a vendor's or the user's renaming
+    written: list[str]  # as the source has it
+    rows: Sequence[Row]
+    lines: IntArray
     captions: list[Row]
     separator: str
     open_line: int = 0  # the last line, if no newline ends it
+    dialect: Dialect = PLAIN
 
     def column(self, position: int) -> list[Any]:
+        if isinstance(self.rows, FrameRows):
+            return cells_of(self.rows.columns[position])
         return list(map(itemgetter(position), self.rows))
 
-    def select(self, keep: Sequence[int]) -> "Table":
-        return replace(self, rows=[self.rows[i] for i in keep], lines=[self.lines[i] for i in keep])
+    def typed(self, position: int) -> NDArray[np.float64] | None:
+        """The column, if a frame already holds it as numbers."""
+        if isinstance(self.rows, FrameRows) and self.rows.columns[position].dtype.kind in "iuf":
+            return np.array(self.rows.columns[position].to_numpy(float, na_value=np.nan))
+        return None
+
+    def distinct(self, position: int) -> tuple[IntArray, list[Any]]:
+        """Each row's place among the column's different cells, and those cells."""
+        if isinstance(self.rows, FrameRows):
+            codes, found = pd.factorize(self.rows.columns[position])
+        else:
+            codes, found = pd.factorize(np.fromiter(self.column(position), object, len(self.rows)))
+        cells = found.tolist()
+        if (empty := codes < 0).any():
+            return np.where(empty, len(cells), codes), [*cells, None]
+        return codes, cells
+
+    def each(self, position: int, read: Callable[[Any], Any], dtype: DTypeLike) -> NDArray[Any]:
+        """`read` of every cell in a column, called once for each different one."""
+        codes, cells = self.distinct(position)
+        return np.array([read(cell) for cell in cells], dtype)[codes]
+
+    def select(self, keep: Sequence[int] | IntArray) -> "Table":
+        rows, keep = self.rows, np.asarray(keep, dtype=np.intp)
+        kept = rows.take(keep) if isinstance(rows, FrameRows) else [rows[i] for i in keep.tolist()]
+        return replace(self, rows=kept, lines=self.lines[keep])
+
+    def renamed(self, columns: Pairs) -> "Table":
+        """With our headings for those that the user maps, or that are a known vendor's."""
+        header, dialect = translate(self.written, columns, self.name)
+        return replace(self, header=header, dialect=dialect)
 
     def fault(self, row: int, position: int, problem: str) -> InputError:
         return InputError(
             f"{self.name}, line {self.lines[row]}: {shorten(self.rows[row][position])} "
-            f"under {shorten(self.header[position])} {problem}"
+            f"under {shorten(self.written[position])} {problem}"
         )
 
 
@@ -44,19 +86,33 @@ def cut_table(sheet: Sheet, header: Sequence[str], start: int) -> Table:
     """The rows from `start` on. Titles, footers and rows without figures become captions."""
     width = len(header)
     check_shape(len(sheet.rows), width, sheet.name)
-    rows, captions = list(sheet.rows[start:]), list(sheet.rows[:start])
-    lines = list(range(start + 1, len(sheet.rows) + 1))
+    rows, captions = sheet.rows[start:], list(sheet.rows[:start])
+    lines = np.arange(start + 1, len(sheet.rows) + 1)
     if not _is_regular(rows, width):
         rows, lines, footers = _sift(sheet, start, width)
         captions += footers
-    while rows and any(isinstance(c, str) and _SUMMARY.fullmatch(c[:40]) for c in rows[-1]):
-        del rows[-1], lines[-1]
-    if sheet.ends_mid_line and lines:
-        _check_ending(sheet, lines)
-    if not rows:
+    end = len(rows)
+    while end and any(isinstance(c, str) and _SUMMARY.fullmatch(c[:40]) for c in rows[end - 1]):
+        end -= 1
+    if end < len(rows):
+        rows, lines = rows[:end], lines[:end]
+    if not end:
         raise InputError(f"{sheet.name} has a header but no rows; download it again")
+    if sheet.ends_mid_line:
+        _check_ending(sheet, lines)
     open_line = len(sheet.rows) if sheet.ends_mid_line else 0
-    return Table(sheet.name, list(header), rows, lines, captions, sheet.separator, open_line)
+    names = list(header)
+    return Table(sheet.name, names, names, rows, lines, captions, sheet.separator, open_line)
+
+
+def unknown_layout(name: str, problem: str, found: Sequence[str], *wanted: str) -> InputError:
+    """The refusal of a layout, with the headings that were found and the way out."""
+    example = ", ".join(f"'<heading>': {ours!r}" for ours in wanted)
+    shown = listing([repr(heading[:56]) for heading in found if heading], 60) or "none"
+    return InputError(
+        f"{name} {problem}. Its headings: {shown}. Say which is which with columns={{{example}}}; "
+        "if those are not the headings, give their row with header= (the first is 0)"
+    )
 
 
 def cut_short(table: Table, positions: Sequence[int]) -> list[str]:
@@ -97,8 +153,10 @@ def listing(items: Sequence[object], most: int = 12) -> str:
     return ", ".join(str(item)[:60] for item in items[:most]) + more
 
 
-def _is_regular(rows: list[Row], width: int) -> bool:
+def _is_regular(rows: Sequence[Row], width: int) -> bool:
     """Whether every row is plainly data, as in most files, so that none needs a closer look."""
+    if isinstance(rows, FrameRows):
+        return len(rows.columns) == width and rows.all_data()
     return (
         width > 1
         and set(map(len, rows)) == {width}
@@ -107,12 +165,12 @@ def _is_regular(rows: list[Row], width: int) -> bool:
     )
 
 
-def _sift(sheet: Sheet, start: int, width: int) -> tuple[list[Row], list[int], list[Row]]:
+def _sift(sheet: Sheet, start: int, width: int) -> tuple[list[Row], IntArray, list[Row]]:
     """The rows of data, padded to the width; their line numbers; and the other rows."""
     rows, lines, captions = [], [], []
     for line, row in enumerate(sheet.rows[start:], start + 1):
         if not _holds_data(row):
-            if any(row):
+            if not all(map(is_blank, row)):
                 captions.append(row)
             continue
         if len(row) > width and sheet.separator and not all(map(is_blank, row[width:])):
@@ -125,7 +183,7 @@ def _sift(sheet: Sheet, start: int, width: int) -> tuple[list[Row], list[int], l
             )
         rows.append(row if len(row) >= width else [*row, *[None] * (width - len(row))])
         lines.append(line)
-    return rows, lines, captions
+    return rows, np.array(lines, dtype=np.int64), captions
 
 
 def _holds_data(row: Row) -> bool:
@@ -147,7 +205,7 @@ def _is_prose(row: Row) -> bool:
     )
 
 
-def _check_ending(sheet: Sheet, lines: list[int]) -> None:
+def _check_ending(sheet: Sheet, lines: IntArray) -> None:
     """A file with no final newline is whole only if its last row looks like those before it."""
     last, before = sheet.rows[-1], [sheet.rows[line - 1] for line in lines[-41:-1]]
     if lines[-1] != len(sheet.rows) or not before or _is_prose(last):

@@ -25,15 +25,33 @@ _SPELLING = {
 }
 _PLAIN = re.compile(r"-?+\d{1,20}+(?:\.\d++)?+")
 _MISSING = re.compile(r"\D*|#DIV/0!")
+_SCALES = {"K": 1_000, "k": 1_000, "M": 1_000_000}
 _LONGEST = 64
 
 
 def read_numbers(table: Table, positions: Sequence[int], decimal: str | None) -> list[Array]:
     """The columns as floats, with NaN where a cell holds no digit (`null`, `-`, `N/A`)."""
-    if decimal is None:
-        decimal = _decimal_mark(table, positions)
-    mark = checks.choice("decimal", decimal, _SPELLING)
+    mark = decimal_mark(table, positions, decimal)
     return [_read_column(table, position, mark) for position in positions]
+
+
+def decimal_mark(table: Table, positions: Sequence[int], decimal: str | None) -> str:
+    if decimal is None:
+        decimal = _decimal_mark(table, [p for p in positions if table.typed(p) is None])
+    return checks.choice("decimal", decimal, _SPELLING)
+
+
+def read_loosely(table: Table, position: int, mark: str) -> Array:
+    """A column that a result can do without: `1.2K` is 1,200, and what is unreadable is NaN."""
+
+    def read(cell: object) -> float:
+        scale = _SCALES.get(cell[-1:], 1) if isinstance(cell, str) else 1
+        number = parse_number(str(cell)[:-1] if scale > 1 else cell, mark)
+        return math.nan if number is None else scale * number
+
+    if (numbers := _quickly(table, position, mark)) is None:
+        numbers = table.each(position, read, float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def parse_number(cell: object, mark: str) -> float | None:
@@ -41,7 +59,7 @@ def parse_number(cell: object, mark: str) -> float | None:
     if not isinstance(cell, str):
         try:
             return math.nan if cell is None else float(cell)  # type: ignore[arg-type]
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             return None
     if mark == "." and _PLAIN.fullmatch(cell):
         return float(cell)
@@ -78,15 +96,23 @@ def _bare(cell: str) -> str:
     return "-" + text[:-1] if text.endswith("-") else text
 
 
-def _read_column(table: Table, position: int, mark: str) -> Array:
+def _quickly(table: Table, position: int, mark: str) -> Array | None:
+    """The column, if it is numbers already or all written as a program would write them."""
+    if (typed := table.typed(position)) is not None or mark != ".":
+        return typed
     cells = table.column(position)
-    if mark == "." and all_match(rf"(?:{_PLAIN.pattern})?+", cells):
-        return np.array([float(cell or "nan") for cell in cells])
-    values = [parse_number(cell, mark) for cell in cells]
-    if None in values:
-        problem = f"is not a number with decimal={mark!r}; correct it, or pass decimal="
-        raise table.fault(values.index(None), position, problem)
-    numbers = np.array(values, dtype=float)
+    if not all_match(rf"(?:{_PLAIN.pattern})?+", cells):
+        return None
+    return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=float)
+
+
+def _read_column(table: Table, position: int, mark: str) -> Array:
+    if (numbers := _quickly(table, position, mark)) is None:
+        values = table.each(position, lambda cell: parse_number(cell, mark), object).tolist()
+        if None in values:
+            problem = f"is not a number with decimal={mark!r}; correct it, or pass decimal="
+            raise table.fault(values.index(None), position, problem)
+        numbers = np.array(values, dtype=float)
     if np.isinf(numbers).any():
         raise table.fault(int(np.isinf(numbers).argmax()), position, "is not finite; correct it")
     return numbers
@@ -94,6 +120,8 @@ def _read_column(table: Table, position: int, mark: str) -> Array:
 
 def _decimal_mark(table: Table, positions: Sequence[int]) -> str:
     """Ask the columns wanted, then all the others, for a number that reads only one way."""
+    if not positions:
+        return "."
     if mark := _vote(row[p] for row in table.rows for p in positions):
         return mark
     wanted = (row[p] for row in table.rows for p in positions)

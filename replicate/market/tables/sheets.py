@@ -1,4 +1,4 @@
-"""From any source to a grid of cells: delimited text, xlsx, Parquet or a pandas object."""
+"""From any source to a grid of cells: delimited text, a workbook, Parquet, JSON or a frame."""
 
 import csv
 import io
@@ -6,26 +6,30 @@ import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from pdesolvers.errors import InputError
-from replicate.market.tables.decoding import decode, read_bytes
-from replicate.market.vendors import columns
-from replicate.market.yahoo import replies
+from pdesolvers import checks
+from pdesolvers.errors import DataWarning, InputError
+from replicate.market.tables import frames, records, workbooks
+from replicate.market.tables.decoding import check_shape, decode, read_bytes
+from replicate.market.tables.frames import Row
+from replicate.market.vendors import columns as meanings
+from replicate.market.vendors.naming import Columns, Pairs, parse_columns
 
-Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | Sheet"
-Row = Sequence[Any]
+__all__ = ["HEAD_ROWS", "Row", "Sheet", "Source", "from_pandas", "is_blank", "read_sheet"]
+
+Source: TypeAlias = (
+    "str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | Mapping[str, Any] | Sheet"
+)
 
 HEAD_ROWS = 60
-MAX_ROWS = 2_000_000
-MAX_COLUMNS = 16_384
-MAX_CELLS = 20_000_000
 _SEPARATORS = "\t;,| "
+_FIGURE = re.compile(r"[^a-z]*\d[^a-z]*", re.I)
 
 
 @dataclass(frozen=True)
@@ -36,30 +40,94 @@ class Sheet:
     rows: Sequence[Row]
     separator: str = ""
     ends_mid_line: bool = False
+    header: int | None = None  # the row of headings, if the user gave it
+    columns: Pairs = ()  # and the user's names for headings
+
+    @property
+    def head(self) -> Sequence[Row]:
+        """The rows among which the headings and the first data are sought."""
+        return list(self.rows[: HEAD_ROWS + (self.header or 0)])
 
 
-def read_sheet(source: Source) -> Sheet:
+def read_sheet(
+    source: Source,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    columns: Columns | None = None,
+) -> Sheet:
+    """`sheet` is a workbook's, by name or from 0; `header` and `columns` are kept for later."""
+    found = _read(source, sheet)
+    if header is not None:
+        row = checks.count("header", header, low=0, high=max(len(found.rows) - 1, 0))
+        found = replace(found, header=row)
+    return found if columns is None else replace(found, columns=parse_columns(columns))
+
+
+def from_pandas(data: pd.DataFrame | pd.Series, name: str) -> Sheet:
+    return Sheet(name, frames.rows_of(data, name))
+
+
+def _read(source: Source, sheet: str | int | None) -> Sheet:
+    if sheet is not None and isinstance(source, pd.DataFrame | pd.Series | Mapping):
+        raise InputError(f"a {type(source).__name__} has no sheets; leave out sheet=")
     if isinstance(source, Sheet):
         return source
     if isinstance(source, pd.DataFrame | pd.Series):
         return from_pandas(source, f"the {type(source).__name__}")
+    if isinstance(source, Mapping):
+        return Sheet("the reply", records.rows_of(dict(source), "the reply"))
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        return _from_file(source, sheet)
+    raise InputError(
+        f"a {type(source).__name__} cannot be read; pass a path, a file or a pandas object"
+    )
+
+
+def _from_file(source: str | os.PathLike[str] | IO[Any], sheet: str | int | None) -> Sheet:
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
-    elif hasattr(source, "read"):
-        name = str(getattr(source, "name", "the file"))
     else:
-        raise InputError(
-            f"a {type(source).__name__} cannot be read; pass a path, a file or a pandas object"
-        )
+        name = str(getattr(source, "name", "the file"))
     data = read_bytes(source, name)
+    if workbooks.is_workbook(data):
+        return _split_again(_choose_page(workbooks.read_pages(data, name), sheet, name))
+    if sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheets; leave out sheet=")
     if data.startswith(b"PAR1"):
-        return _from_parquet(data, name)
-    if data.startswith(b"PK\x03\x04"):
-        return _split_again(_from_workbook(data, name))
+        return from_pandas(frames.read_parquet(data, name), name)
     text = decode(data, name, _known_words)
-    if re.match(r'\s*\{\s*"', text):
-        return from_pandas(replies.saved_table(text, name), name)
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return Sheet(name, records.rows_of(records.parse(text, name), name))
     return _split_again(_from_text(text, name))
+
+
+def _choose_page(pages: dict[str, list[Row]], sheet: str | int | None, name: str) -> Sheet:
+    titles = ", ".join(map(repr, pages))
+    if sheet is not None:
+        known = {str(i): title for i, title in enumerate(pages)}
+        known |= {title.strip().casefold(): title for title in pages}
+        if (title := known.get(str(sheet).strip().casefold())) is None:
+            raise InputError(f"{name} has no sheet {sheet!r}; pass sheet= one of {titles}")
+        return Sheet(f"{name}, sheet {title}", pages[title])
+    filled = [t for t, rows in pages.items() if not all(all(map(is_blank, r)) for r in rows)]
+    if not filled:
+        raise InputError(f"{name} is empty; save it again")
+    tables = [title for title in filled if _holds_table(pages[title])] or filled
+    if len(tables) > 1:
+        raise InputError(
+            f"{name} has several sheets; pass sheet= one of {', '.join(map(repr, tables))}"
+        )
+    if len(filled) > 1:
+        remark = f"{name}: of the sheets {titles}, {tables[0]!r} is read; pass sheet= to choose"
+        warnings.warn(remark, DataWarning, stacklevel=6)
+    return Sheet(name, pages[tables[0]])
+
+
+def _holds_table(rows: list[Row]) -> bool:
+    """Two known headings side by side, or three rows of figures, as notes and titles have not."""
+    head = rows[: 2 * HEAD_ROWS]
+    figures = (sum(c is not None and bool(_FIGURE.fullmatch(str(c)[:40])) for c in r) for r in head)
+    return any(meanings.count_known(row) > 1 for row in head) or sum(n > 1 for n in figures) > 2
 
 
 def is_blank(cell: object) -> bool:
@@ -67,7 +135,7 @@ def is_blank(cell: object) -> bool:
 
 
 def _known_words(text: str) -> int:
-    return columns.count_known(re.split(r"[\t;,|\r\n]", text))
+    return meanings.count_known(re.split(r"[\t;,|\r\n]", text))
 
 
 def _from_text(text: str, name: str) -> Sheet:
@@ -77,7 +145,7 @@ def _from_text(text: str, name: str) -> Sheet:
         count = max(text.count("\n"), text.count("\r"), 1)
         check_shape(count, text.count(separator) // count, name)
         rows = list(map(tuple, _split(text, separator)))  # which the collector soon ignores
-        check_shape(1, max(map(len, rows)), name)
+        check_shape(1, max(map(len, rows), default=0), name)
     except csv.Error as error:
         raise InputError(
             f"{name} is not a table ({error}); look for a quotation mark that is never closed"
@@ -99,8 +167,8 @@ def _fitness(head: str, separator: str) -> tuple[bool, bool, int]:
         return False, False, 0
     width, count = Counter(map(len, rows)).most_common(1)[0]
     if separator == " ":  # titles are full of spaces, so ask for more
-        return any(len(r) == width == columns.count_known(r) for r in rows), False, 0
-    known = [len(row) for row in rows if columns.count_known(row)]
+        return any(len(r) == width == meanings.count_known(r) for r in rows), False, 0
+    known = [len(row) for row in rows if meanings.count_known(row)]
     return bool(known), width in known, count
 
 
@@ -112,79 +180,3 @@ def _split_again(sheet: Sheet) -> Sheet:
         lines = (str(row[0] or "") if row else "" for row in sheet.rows)
         return _from_text("\n".join(lines) + "\n" * (not sheet.ends_mid_line), sheet.name)
     return sheet
-
-
-def from_pandas(data: pd.DataFrame | pd.Series, name: str) -> Sheet:
-    """The rows that `to_csv` would write, with the cells' types kept."""
-    if isinstance(data, pd.Series):
-        data = data.to_frame("value" if data.name is None else str(data.name))
-    check_shape(len(data), data.shape[1], name)
-    index = data.index.to_frame(index=False)
-    index_names = [str(label or "") for label in data.index.names]
-    if isinstance(data.index, pd.RangeIndex) and data.index.name is None:
-        index, index_names = index.iloc[:, :0], []
-    header = [
-        index_names + [str(label) for label in data.columns.get_level_values(level)]
-        for level in range(data.columns.nlevels)
-    ]
-    cells = [_cells(column) for frame in (index, data) for _, column in frame.items()]
-    return Sheet(name, [*header, *zip(*cells, strict=True)])
-
-
-def _cells(column: pd.Series) -> list[Any]:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.end_time.dt.normalize()
-    return list(column.astype(object).where(column.notna(), None))
-
-
-def _from_parquet(data: bytes, name: str) -> Sheet:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        file = pq.ParquetFile(io.BytesIO(data))
-        check_shape(file.metadata.num_rows, file.metadata.num_columns, name)
-        return from_pandas(file.read().to_pandas(), name)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{name} is a truncated or damaged Parquet file; save it again") from error
-
-
-def _from_workbook(data: bytes, name: str) -> Sheet:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles that it does not support
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = {page.title: _page_rows(page, name) for page in book.worksheets}
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets the errors of its XML and zip readers through
-        raise InputError(f"{name} is a damaged workbook ({error}); save it again") from error
-    tables = [
-        title
-        for title, rows in pages.items()
-        if any(columns.count_known(row) > 1 for row in rows[:HEAD_ROWS])
-    ]
-    if len(tables) > 1:
-        raise InputError(
-            f"{name} has tables on the sheets {', '.join(map(repr, tables))}; "
-            "pass the one you mean, as pandas.read_excel(path, sheet_name=...), or save it alone"
-        )
-    return Sheet(name, pages[tables[0]] if tables else max(pages.values(), key=len))
-
-
-def _page_rows(page: Any, name: str) -> list[Row]:
-    page.reset_dimensions()  # some writers state them wrongly
-    rows, width = [], 0
-    for row in page.iter_rows(values_only=True):
-        rows.append(row)
-        check_shape(len(rows), width := max(width, len(row)), name)
-    return rows
-
-
-def check_shape(rows: int, width: int, name: str) -> None:
-    if rows > MAX_ROWS or width > MAX_COLUMNS or rows * width > MAX_CELLS:
-        raise InputError(
-            f"{name} is past the size limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
-            f"{MAX_CELLS:,} cells; cut it down to the symbol and dates that you need"
-        )

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import PurePath
 
 import pandas as pd
@@ -30,12 +31,14 @@ _HALF_DAY = {
 _QUOTED = re.compile(r"\b(date|as o[fn]|quote[ _]?(time|date)|quoted)\W*$", re.I)
 _EXPIRES = re.compile(r"\bexp\w*( date)?\W*$", re.I)
 _SPOT = re.compile(
-    r"(?:last|spot|spot price|underlying price|underlying last)\s*(?:[:=](.*))?", re.I
+    r"(?:last(?: trade)?|spot(?: price)?|underlying (?:price|last))\s*(?:[:=]([^(]*).*)?", re.I
 )
 _NSE_NAME = re.compile(r"option-chain-\w+-(.+)-(\d\d-[a-z]{3}-\d{4})", re.I)
 _BARCHART_NAME = re.compile(
     r"[$_]?([a-z.]+)-(?:options|volatility-greeks)-exp-(\d{4}-\d\d-\d\d)(-w)?"
 )
+_OPTIONSDX_NAME = re.compile(r"([a-z]{1,5})_(?:eod|\d\dx\d\d)_\d{6}")
+_THINKORSWIM = re.compile(r"Stock (?:quote )?and option quote for [$/]?([A-Z][\w./]*)", re.I)
 
 
 @dataclass
@@ -47,18 +50,24 @@ class Facts:
     expiry: pd.Timestamp | None = None
     root: str | None = None
     exchange: str | None = None
+    ticker: bool = False  # whether the root is only the underlying's name
 
 
 def read_facts(table: Table, day_first: bool | None) -> Facts:
     facts = _from_name(PurePath(table.name).name)
-    for row in [*table.captions[:HEAD_ROWS], *table.captions[HEAD_ROWS:][-5:]]:
+    rows = [*table.captions[:HEAD_ROWS], *table.captions[HEAD_ROWS:][-5:]]
+    for row, below in pairwise([*rows, []]):
         cells = [cell[:200] for cell in headings(row)[:20] if cell]
         text = re.sub(r"\s+", " ", ", ".join(cells)).replace("\u2212", "-")
+        if cells[:2] == ["LAST", "LX"]:  # thinkorswim gives the underlying a table of its own
+            cells = [cells[0], *headings(below)[:1]]
         facts.spot = facts.spot or _spot(cells)
+        if title := _THINKORSWIM.match(text):
+            facts.root, facts.ticker, facts.exchange, day_first = title[1].upper(), True, US, False
         if "barchart" in text.lower():
             facts.exchange, day_first = US, False
         for found in _DAY.finditer(text):
-            before, day = text[: found.start()], _day(found[0], day_first)
+            before, day = text[: found.start()], only_day(found[0], day_first)
             time = _time(re.split(r"(?i), (?:bid|last|exp|spot)", text[found.end() :])[0][:40])
             if _EXPIRES.search(before):
                 facts.expiry = day or facts.expiry
@@ -71,14 +80,16 @@ def read_facts(table: Table, day_first: bool | None) -> Facts:
 
 def _from_name(name: str) -> Facts:
     if found := _NSE_NAME.search(name):
-        return Facts(expiry=_day(found[2]), root=found[1].upper(), exchange=INDIA)
+        return Facts(expiry=only_day(found[2]), root=found[1].upper(), exchange=INDIA)
     if found := _BARCHART_NAME.match(name.lower()):
         root = weekly_root(found[1].upper()) if found[3] else found[1].upper()
-        return Facts(expiry=_day(found[2]), root=root, exchange=US)
+        return Facts(expiry=only_day(found[2]), root=root, exchange=US)
+    if found := _OPTIONSDX_NAME.match(name.lower()):
+        return Facts(root=found[1].upper(), ticker=True)
     return Facts()
 
 
-def _day(text: str, day_first: bool | None = None) -> pd.Timestamp | None:
+def only_day(text: str, day_first: bool | None = None) -> pd.Timestamp | None:
     spelling = spell(text)
     readings = single_day(spelling, day_first) if spelling else []
     return readings[0] if len(readings) == 1 else None

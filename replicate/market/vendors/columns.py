@@ -12,35 +12,59 @@ _WORDS = {
         timestamp, observation date, price date, effective date, exchange date, as of date, datum,
         fecha, data, dato, tarih, päivämäärä, pvm, dátum, дата, ημερομηνία, 日付, 日期,
         날짜, 일자, tanggal, tarikh, ngày, dtyyyymmdd, time period, time, day, dates, zeit,
-        séance""",
+        séance, eod date, caldt, 거래일, 交易日期""",
     "adjusted": "adjusted",  # and any close that `_ADJUSTED` qualifies
     "close": """close, close last, closing price, close price, closing, closing value,
         official close, px last, schlusskurs, schluss, cierre, clôture, cours de clôture,
         fermeture, chiusura, fechamento, fech, fecho, slot, slotkoers, zamknięcie, stängning,
         stängningskurs, slutkurs, kapanis, закрытие, 終値, 收盘, 收盘价, 收盤價, 收市, 종가,
         last, last price, ltp, price, zuletzt, letzter, dernier, último, laatste, ostatnio,
-        senaste, sidste, siste,
+        senaste, sidste, siste, 현재가,
         viimeisin, şimdi, цена, τελευταία, terakhir, lần cuối, kurs, cours, koers, precio, prezzo,
         preço, prix, preis, cena, fiyat, τιμή, latest, viim, clôt, index level, nav""",
     "other price": """open, high, low, opening price, open price, high price, low price,
         prev close, previous close, eröffnung, eröffn, hoch, tief, apertura, máximo, mínimo,
         ouverture, ouv, plus haut, plus bas, massimo, minimo, abertura, máxima, mínima, otwarcie,
         najwyższy, najniższy, hoog, laag, högsta, lägsta, откр, макс, мин""",
-    "activity": "volume, vol, wolumen, volumen, open int, open interest, oi, change, net",
+    "volume": """volume, trade volume, total volume, est volume, px volume, volm, wolumen, volumen,
+        거래량, vol""",
+    "open interest": "open interest, open int, oi, oint, prior day oi",
+    "activity": "change, net",
+    "dividend": "dividends, dividend, dividend amount, div cash",
+    "divisor": "cumulative split factor",
+    "security": "permno",
     "symbol": """contract symbol, option symbol, contract name, contract, contract id, occ symbol,
-        calls, puts, symbol, ticker, tic, option, code, ric, instrument, stock, name""",
-    "root": "root, option root, root symbol, underlying symbol, act symbol, underlying",
-    "strike": "strike, strike price, strikes, exercise price, basispreis, k",
-    "bid": "bid, bid price, best bid, bid eod, px bid, bid 1545, geld",
-    "ask": "ask, ask price, best ask, offer, best offer, ask eod, px ask, ask 1545, brief",
+        calls, puts, symbol, ticker, ticker symbol, tic, option, code, ric, instrument,
+        instrument name, stock, name""",
+    "root": """root, option root, root symbol, underlying symbol, underlying ticker, act symbol,
+        underlying""",
+    "strike": "strike, strike thousandths, strike price, strikes, exercise price, basispreis, k",
+    "bid": "bid, bid price, best bid, best bid price, bid eod, px bid, bid 1545, close bid, geld",
+    "ask": """ask, ask price, best ask, best ask price, offer, best offer, ask eod, px ask,
+        ask 1545, close ask, brief""",
+    "settle": """settle, settlement price, settle price, daily settlement price, settlement,
+        settle pr, px settle, abrechnungspreis""",
     "kind": """kind, option type, call put, put call, cp flag, cp, right, opt type, contract type,
-        option typ, type, side""",
+        option typ, call or put, type, side""",
     "expiry": """expiry, expiration, expiration date, expiry date, exp date, expire date, exdate,
-        expiry dt, maturity, maturity date, expires, exp""",
-    "spot": """spot, spot price, underlying price, underlying last, underlying value, stock price,
-        underlying close""",
-    "quote time": "quote time, quote datetime, quote readtime, snapshot time, as of",
-    "last trade": "last trade date, last trade time, last trade date edt, last trade date est",
+        expiry dt, expir date, option expiration, expiration timestamp, maturity, maturity date,
+        expires, exp""",
+    "spot": """spot, spot price, spot px, index price, estimated delivery price,
+        underlying spot price,
+        underlying price, underlying last, underlying value, stock price, stock price close,
+        underlying close, underlying closing price, price of underlying, underlying last price,
+        active underlying price, und price, stk px, opt undl px, undrlyg pric, current price""",
+    "spot bid": "underlying bid",
+    "spot ask": "underlying ask",
+    "forward": "forward, forward price, futures price, future price",
+    "style": "style, exercise style, exercise type, option style",
+    "multiplier": "multiplier, contract size, shares per contract, lot size",
+    "am settled": "am settled, am settlement, am settlement flag",
+    "quote time": """quote time, quote datetime, quote readtime, quote unixtime, snapshot time,
+        as of""",
+    "updated": "updated, creation timestamp",
+    "last trade": """last trade date, last trade time, last trade date edt, last trade date est,
+        last trade""",
 }
 _PLAIN_LETTERS = str.maketrans("\u0142\u0131\u00f8", "lio")
 # A unit, pandas' count of repeats, a list number, or the tooltip copied from Yahoo's page.
@@ -60,9 +84,15 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFC", plain)
 
 
+@lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """A heading without the case, accents, spaces and punctuation that vary between files."""
     return re.sub(r"[^\w%]|_", "", fold(heading))
+
+
+def keys(heading: str) -> tuple[str, str]:
+    """The key of a heading, with any remark on it and without."""
+    return key(heading[:_LONGEST]), key(_REMARK.sub("", heading[:_LONGEST]))
 
 
 _MEANINGS = {
@@ -80,7 +110,7 @@ def _meaning(heading: str) -> tuple[str, int, str]:
         return "", 0, ""
     with suppress(UnicodeError):  # UTF-8 that Excel opened as Windows text and saved again
         heading = heading.encode("cp1252").decode()
-    words = key(heading), key(_REMARK.sub("", heading))
+    words = keys(heading)
     for word in words:
         if word in _MEANINGS:
             return *_MEANINGS[word], ""
@@ -90,7 +120,7 @@ def _meaning(heading: str) -> tuple[str, int, str]:
     if parts := _SIDE.fullmatch(words[1]):
         side = parts[1] or parts[3]
         role, rank = _MEANINGS.get(parts[2], ("", 0))
-        if side and role in ("bid", "ask", "symbol"):
+        if side and role in ("bid", "ask", "symbol", "settle", "volume", "open interest"):
             return role, rank, "call" if side[0] == "c" else "put"
     return "", 0, ""
 
@@ -102,7 +132,7 @@ def role(heading: object) -> str:
 
 def side(heading: str) -> str:
     """'call' or 'put' for headings such as `Call Bid` and `P_ASK`, else ''."""
-    return _meaning(heading)[2]
+    return _meaning(heading.strip())[2]
 
 
 def find_all(header: Sequence[str], wanted: str) -> list[int]:

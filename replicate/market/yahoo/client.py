@@ -7,24 +7,29 @@ hides status codes: there, a refusal looks the same as a symbol without options.
 import inspect
 import json
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
 from pdesolvers.errors import DownloadError, InputError
-from replicate.market.tables.finding import listing
 from replicate.market.yahoo import replies
 from replicate.market.yahoo.replies import Reply
 
 FIRST_WAIT = 1.0  # seconds; doubled before each further try
+PACE = 0.5  # seconds between the requests for one chain
 _ROOT = "https://query2.finance.yahoo.com"
 _ENDPOINTS = {"chart": "v8/finance/chart", "optionChain": "v7/finance/options"}
 _TESTED_YFINANCE = "1.9.*"
-_YEAR_1900 = -2_208_988_800
+_LONGEST_SPAN = 99 * 365 * 86_400  # seconds; Yahoo refuses 100 years of daily data
 
 
 class NotFoundError(DownloadError):
     """Yahoo answered that there is no such thing, so asking again is useless."""
+
+
+class RejectedError(DownloadError):
+    """Yahoo answered that the request itself is wrong, so asking again is useless."""
 
 
 class ChangedClientError(DownloadError):
@@ -43,28 +48,34 @@ class Yahoo:
     retries: int
 
     def chart(self) -> list[Reply]:
-        span = {"period1": _YEAR_1900, "period2": int(time.time()), "interval": "1d"}
+        now = int(time.time())
+        span = {"period1": now - _LONGEST_SPAN, "period2": now, "interval": "1d"}
         return [self._get("chart", span | {"events": "div,splits"})]
 
-    def options(self, expiry: str | None) -> list[Reply]:
-        """A reply for the one expiry, or for each that Yahoo lists and will give."""
-        nearest = self._get("optionChain")
-        listed = replies.listed_expiries(nearest, self.ticker)
+    def options(
+        self, wanted: Callable[[Reply], list[str]], have: list[Reply]
+    ) -> tuple[list[Reply], str]:
+        """`have`, with a reply for each other expiry that is wanted; and why any were not had.
+
+        The first reply lists the expiries. After a lasting failure nothing more is asked.
+        """
+        first = have[0] if have else self._get("optionChain")
+        listed = replies.listed_expiries(first, self.ticker)
         if not listed:
             raise NotFoundError(f"Yahoo lists no options on {self.ticker}; check the ticker")
-        if expiry is not None and expiry not in listed:
-            raise UnlistedExpiryError(
-                f"Yahoo lists no {self.ticker} options for {expiry}; "
-                f"pass expiry= one of {listing(list(listed), 60)}"
-            )
-        held = {contract.get("expiration") for contract in replies.contracts(nearest, self.ticker)}
-        bodies = []
-        for stamp in [listed[expiry]] if expiry else listed.values():
+        days, bodies = wanted(first), list(have or [first])
+        held = replies.held_expiries(bodies, self.ticker)
+        for day in (day for day in days if day not in held):
+            time.sleep(PACE)
             try:
-                bodies.append(nearest if stamp in held else self._get("optionChain", date=stamp))
+                bodies.append(self._get("optionChain", date=listed[day]))
             except NotFoundError:
                 continue
-        return bodies or [nearest]
+            except DownloadError as error:
+                if not replies.held_expiries(bodies, self.ticker) & set(days):
+                    raise
+                return bodies, str(error)
+        return bodies, ""
 
     def _get(self, section: str, params: Reply | None = None, date: int = 0) -> Reply:
         url = f"{_ROOT}/{_ENDPOINTS[section]}/{quote(self.ticker, safe='^=')}"
@@ -72,7 +83,7 @@ class Yahoo:
         for attempt in range(self.retries):
             try:
                 return self._try(url, section, params)
-            except (NotFoundError, ChangedClientError):
+            except (NotFoundError, RejectedError, ChangedClientError):
                 raise
             except DownloadError:
                 time.sleep(FIRST_WAIT * 2**attempt)
@@ -94,6 +105,10 @@ class Yahoo:
         if status == 404 or complaint.startswith("Not Found"):
             raise NotFoundError(
                 f"Yahoo does not know {self.ticker} ({complaint}); check the ticker"
+            )
+        if status in (400, 422) or complaint.startswith(("Bad Request", "Unprocessable")):
+            raise RejectedError(
+                f"Yahoo rejects the request for {self.ticker} ({complaint}); pass a file instead"
             )
         if status != 200 or complaint:
             verb = "was refused" if status in (401, 403) else "failed"

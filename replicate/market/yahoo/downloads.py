@@ -3,11 +3,12 @@
 import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -27,7 +28,17 @@ from replicate.market.yahoo.replies import Reply
 
 TICKER = re.compile(r"\^?[A-Z\d][A-Z\d.&=-]{0,23}", re.ASCII)
 
+Chooser = Callable[[list[pd.Timestamp], pd.Timestamp], Iterable[Moment]]
 _Data = TypeVar("_Data")
+
+
+@dataclass(frozen=True)
+class _Found(Generic[_Data]):
+    entry: Entry
+    data: _Data
+    missing: list[str]  # the expiries that were wanted, and are not there
+    failure: str = ""  # why the download stopped short
+    staleness: str = ""  # a warning, if it is an old copy
 
 
 def download_history(
@@ -55,12 +66,13 @@ def download_history(
     if column is not None:
         column = checks.choice("column", str(column).title(), ("Close", "Adj Close"))
 
-    def build(bodies: list[Reply]) -> pd.Series:
+    def build(bodies: list[Reply]) -> tuple[pd.Series, list[str]]:
         sheet = from_pandas(replies.chart_table(bodies[0], name), name)
-        return closes(read_dated(sheet, column, yahoo.ticker, None, None))
+        return closes(read_dated(sheet, column, yahoo.ticker, None, None), split_adjusted=True), []
 
     path = entry_path(cache_folder(cache), "history", yahoo.ticker)
-    history, fetched, staleness = _obtain(name, [path], yahoo.chart, build, offline, max_age)
+    found = _obtain(name, [path], lambda _: (yahoo.chart(), ""), build, offline, max_age)
+    history, fetched, staleness = found.data, found.entry.fetched, found.staleness
     history.attrs |= {"fetched": fetched.isoformat(), "stale": bool(staleness)}
     if staleness:
         history.attrs["warnings"].append(staleness)
@@ -71,6 +83,7 @@ def download_chain(
     ticker: str,
     expiry: Moment | None = None,
     *,
+    expiries: Sequence[Moment] | Chooser | None = None,
     offline: bool = False,
     max_age: float = 300,
     cache: str | os.PathLike[str] | None = None,
@@ -78,38 +91,62 @@ def download_chain(
     retries: int = 2,
     session: Any = None,
 ) -> Chain:
-    """Yahoo's option quotes on a ticker such as '^SPX', for one expiry or for all.
+    """Yahoo's option quotes on a ticker such as '^SPX', for one expiry, for some or for all.
 
-    Each expiry is one request, so name the one you need. The spot and the quote time are those of
-    the underlying's last regular trade. The other arguments are as for `download_history`.
+    Each expiry is one request, so name those you need. `expiries` is a list of dates, or a function
+    that picks from the listed dates and is also given the day of the quotes. If Yahoo stops
+    answering, what has arrived is kept, with a `DataWarning`. The spot and the quote time are those
+    of the underlying's last regular trade. The other arguments are as for `download_history`.
 
     >>> chain = download_chain("^SPX", "2030-12-20")  # doctest: +SKIP
+    >>> chain = download_chain("SPY", expiries=lambda listed, today: listed[:3])  # doctest: +SKIP
     """
     yahoo = _yahoo(ticker, session, timeout, retries)
     name = f"Yahoo {yahoo.ticker}"
     day = None if expiry is None else f"{parse_day('expiry', expiry):%Y-%m-%d}"
+    if day and expiries is not None:
+        raise InputError("pass expiry= or expiries=, not both")
+    wanted = partial(_wanted, [day] if day else expiries, name)
 
     def build(bodies: list[Reply]) -> tuple[Chain, list[str]]:
-        table = replies.options_table(bodies, name)
-        chain = read_chain(from_pandas(table, name), expiry=day)
+        days, held = wanted(bodies[0]), replies.held_expiries(bodies, name)
+        if days and not held & set(days):
+            raise DownloadError(f"{name} holds no contracts for {listing(days)}; try again later")
+        chain = read_chain(from_pandas(replies.options_table(bodies, name, days), name))
         if not ((chain.quotes["bid"] > 0) & (chain.quotes["ask"] > 0)).any():
             raise DownloadError(
                 f"{name}: none of the {len(chain.quotes):,} contracts has a bid and an ask, as "
                 "happens before the open; try again in trading hours"
             )
-        held = set(chain.quotes["expiry"].dt.strftime("%Y-%m-%d"))
-        wanted = [day] if day else replies.listed_expiries(bodies[0], name)
-        return chain, [date for date in wanted if date not in held]
+        return chain, [date for date in days if date not in held]
 
-    folder = cache_folder(cache)
-    paths = [entry_path(folder, "chain", yahoo.ticker, part) for part in (day, "all") if part]
-    (chain, missing), fetched, staleness = _obtain(
-        name, paths, lambda: yahoo.options(day), build, offline, max_age
-    )
-    gaps = missing and f"no contracts came for the listed expiries {listing(missing)}"
-    for remark in filter(None, (gaps, staleness)):
-        warnings.warn(f"{name}: {remark}", DataWarning, stacklevel=2)
-    return replace(chain, fetched=fetched, stale=bool(staleness))
+    # Part of a chain has a file of its own, so that it never overwrites the whole.
+    parts = [day or ("all" if expiries is None else "some"), "all", "some"]
+    paths = [entry_path(cache_folder(cache), "chain", yahoo.ticker, part) for part in parts]
+    found = _obtain(name, paths, partial(yahoo.options, wanted), build, offline, max_age)
+    gaps = found.missing and f"no contracts came for the listed expiries {listing(found.missing)}"
+    for remark in filter(None, (gaps, found.staleness)):
+        cause = f" ({found.failure})" if remark is gaps and found.failure else ""
+        warnings.warn(f"{name}: {remark}{cause}", DataWarning, stacklevel=2)
+    return replace(found.data, fetched=found.entry.fetched, stale=bool(found.staleness))
+
+
+def _wanted(expiries: Sequence[Moment] | Chooser | None, name: str, first: Reply) -> list[str]:
+    """The dates to ask for, of those that the first reply lists."""
+    listed = list(replies.listed_expiries(first, name))
+    if expiries is None:
+        return listed
+    if callable(expiries):
+        chosen = expiries(list(map(pd.Timestamp, listed)), replies.quoted_day(first, name))
+    else:
+        chosen = expiries if pd.api.types.is_list_like(expiries) else [str(expiries)]
+    days = sorted({f"{parse_day('expiries', date):%Y-%m-%d}" for date in chosen})
+    if (absent := [day for day in days if day not in listed]) or not days:
+        raise UnlistedExpiryError(
+            f"{name} lists no options for {listing(absent) or 'the dates wanted'}; "
+            f"pass expiry= one of {listing(listed, 60)}"
+        )
+    return days
 
 
 def _yahoo(ticker: str, session: Any, timeout: float, retries: int) -> Yahoo:
@@ -126,42 +163,46 @@ def _yahoo(ticker: str, session: Any, timeout: float, retries: int) -> Yahoo:
 def _obtain(
     name: str,
     paths: list[Path],
-    fetch: Callable[[], list[Reply]],
-    build: Callable[[list[Reply]], _Data],
+    fetch: Callable[[list[Reply]], tuple[list[Reply], str]],
+    build: Callable[[list[Reply]], tuple[_Data, list[str]]],
     offline: bool,
     max_age: float,
-) -> tuple[_Data, pd.Timestamp, str]:
-    """The data, when they were fetched, and a warning if they are stale.
+) -> _Found[_Data]:
+    """From any of `paths` while it is fresh, else from Yahoo, else from a stale copy.
 
-    Any of `paths` may serve, and a download goes to the first. Only replies that `build` accepts
-    are stored, so that a bad morning cannot overwrite a good evening.
+    A download goes to the first path, or to the last if it was cut short. Only replies that `build`
+    accepts are stored, so that a bad morning cannot overwrite a good evening. Of a fresh copy with
+    gaps, only the gaps are fetched.
     """
     max_age = checks.non_negative("max_age", max_age)
     now = pd.Timestamp.now("UTC")
-    kept = _newest(paths, build)
-    if kept and 0 <= (now - kept[1]).total_seconds() < max_age:
-        return *kept, ""
+
+    def is_fresh(entry: Entry) -> bool:
+        return bool(0 <= (now - entry.fetched).total_seconds() < max_age)
+
+    copies = []
+    for entry in sorted(filter(None, map(load, set(paths))), key=lambda e: e.fetched, reverse=True):
+        with suppress(InputError, DownloadError):
+            copies.append(_Found(entry, *build(entry.replies)))
+            if not copies[-1].missing:
+                break
+    kept = min(copies, key=lambda c: (not is_fresh(c.entry), len(c.missing)), default=None)
+    fresh = kept if kept and is_fresh(kept.entry) else None
+    if fresh and (offline or not fresh.missing):
+        return fresh
     try:
         if offline:
             raise DownloadError(f"{name} is not in the cache {paths[0].parent}; run once online")
-        entry = Entry(fetch(), now)
-        data = build(entry.replies)
+        bodies, failure = fetch(fresh.entry.replies if fresh else [])
+        entry = Entry(bodies, fresh.entry.fetched if fresh else now)
+        found = _Found(entry, *build(bodies), failure=failure)
     except UnlistedExpiryError:
         raise
     except (DownloadError, InputError) as error:
         if kept is None:
             raise DownloadError(str(error)) from error
         reason = "working offline" if offline else str(error)
-        return *kept, f"using stale data, fetched {kept[1]:%Y-%m-%d %H:%M} UTC ({reason})"
-    store(paths[0], entry)
-    return data, now, ""
-
-
-def _newest(
-    paths: list[Path], build: Callable[[list[Reply]], _Data]
-) -> tuple[_Data, pd.Timestamp] | None:
-    entries = filter(None, map(load, paths))
-    for entry in sorted(entries, key=lambda entry: entry.fetched, reverse=True):
-        with suppress(InputError, DownloadError):
-            return build(entry.replies), entry.fetched
-    return None
+        when = f"{kept.entry.fetched:%Y-%m-%d %H:%M}"
+        return replace(kept, staleness=f"using stale data, fetched {when} UTC ({reason})")
+    store(paths[-1 if failure else 0], entry)
+    return found

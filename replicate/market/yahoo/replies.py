@@ -1,7 +1,6 @@
 """Yahoo's JSON replies as tables, whether just downloaded or saved in a file."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,20 +11,8 @@ from pdesolvers.errors import InputError
 Reply = dict[str, Any]
 
 _FIELDS = ["contractSymbol", "strike", "bid", "ask", "expiration", "lastTradeDate"]
-
-
-def saved_table(text: str, name: str) -> pd.DataFrame:
-    try:
-        body = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is truncated or damaged JSON; download it again") from error
-    if complaint := error_text(body):
-        raise InputError(f"{name} holds an error, not data ({complaint}); download it again")
-    if "chart" in body:
-        return chart_table(body, name)
-    if "optionChain" in body:
-        return options_table([body], name)
-    raise InputError(f"{name} is JSON, but not a Yahoo chart or chain; save the table as CSV")
+_FIELDS += ["volume", "openInterest"]
+_MISSHAPEN = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError)
 
 
 def error_text(body: Reply) -> str:
@@ -59,16 +46,32 @@ def chart_table(body: Reply, name: str) -> pd.DataFrame:
             table = table[table.index < hours["start"]]
         stamps = pd.to_datetime(table.index, unit="s", utc=True)
         clock = stamps.tz_convert(meta["exchangeTimezoneName"]).tz_localize(None)
-    # Across a change of clocks, Yahoo stamps some exchanges' midnight as 23:00 the day before.
-    late = clock - clock.normalize() == pd.Timedelta(hours=23)
+    # Across a change of clocks, Yahoo stamps some exchanges' midnight as 22:00 or 23:00.
+    late = clock.hour.isin([22, 23]) & (clock == clock.floor("h"))
+    late &= table.index != meta.get("regularMarketTime")  # the newest row bears its last trade's
     days = clock.where(~late, clock.ceil("D")).normalize()
-    return table.groupby(days.rename("Date")).last()
+    table = table.groupby(days.rename("Date")).last()
+    if len(paid := dividends(body, name)) and len(table):
+        table["Dividends"] = paid.reindex(table.index, fill_value=0.0)
+    return table
 
 
-def options_table(bodies: list[Reply], name: str) -> pd.DataFrame:
-    """The contracts of all the replies, with the first reply's spot and its time."""
+def dividends(body: Reply, name: str) -> pd.Series:
+    """Cash by ex-date, adjusted for later splits as Yahoo's closes are."""
     with _expected_shape(name):
-        rows = [contract for body in bodies for contract in contracts(body, name)]
+        result = body["chart"]["result"][0]
+        events = list(((result.get("events") or {}).get("dividends") or {}).values())
+        stamps = pd.to_datetime([event["date"] for event in events], unit="s", utc=True)
+        clock = stamps.tz_convert(result["meta"]["exchangeTimezoneName"]).tz_localize(None)
+        cash = pd.Series([event["amount"] for event in events], dtype=float)
+        return cash.groupby((clock + pd.Timedelta(hours=2)).normalize()).sum()
+
+
+def options_table(bodies: list[Reply], name: str, days: Sequence[str] = ()) -> pd.DataFrame:
+    """The contracts of the replies (those for `days`, if any), with the first's spot and time."""
+    with _expected_shape(name):
+        chosen = [body for body in bodies if not days or held_expiries([body], name) & set(days)]
+        rows = [contract for body in chosen for contract in contracts(body, name)]
         if not rows:
             dates = ", ".join(listed_expiries(bodies[0], name))
             remedy = f"the expiries listed are {dates}" if dates else "check that it has options"
@@ -95,11 +98,25 @@ def listed_expiries(body: Reply, name: str) -> dict[str, int]:
         return {f"{pd.Timestamp(stamp, unit='s'):%Y-%m-%d}": int(stamp) for stamp in stamps}
 
 
+def quoted_day(body: Reply, name: str) -> pd.Timestamp:
+    """The date of the underlying's last trade, in New York."""
+    with _expected_shape(name):
+        stamp = body["optionChain"]["result"][0]["quote"]["regularMarketTime"]
+        return pd.Timestamp(stamp, unit="s", tz="America/New_York").tz_localize(None).normalize()
+
+
+def held_expiries(bodies: list[Reply], name: str) -> set[str]:
+    """The dates of which the replies hold contracts."""
+    with _expected_shape(name):
+        stamps = {contract.get("expiration") for body in bodies for contract in contracts(body, name)}
+        return {f"{pd.Timestamp(stamp, unit='s'):%Y-%m-%d}" for stamp in stamps - {None}}
+
+
 @contextmanager
 def _expected_shape(name: str) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError, NotImplementedError) as error:
+    except _MISSHAPEN as error:
         raise InputError(f"{name} is not laid out as Yahoo's replies are ({error!r})") from error

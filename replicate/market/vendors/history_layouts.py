@@ -1,0 +1,118 @@
+"""Finding a table of dated values: its headings, and the symbol that owns each column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from replicate.market.tables.dates import spell
+from replicate.market.tables.finding import Table, cut_table, headings, unknown_layout
+from replicate.market.tables.numbers import is_number, parse_number
+from replicate.market.tables.sheets import Row, Sheet, is_blank
+from replicate.market.vendors import columns
+from replicate.market.vendors.naming import translate
+
+_BLOOMBERG_TICKER = re.compile(r"(.+) (?:Index|Equity|Comdty|Curncy|Govt|Corp)", re.I)
+_BAR = ["open", "high", "low", "close"]
+
+
+def find_history(sheet: Sheet) -> tuple[Table, list[str]]:
+    """The table, and for each column the symbol that a second header row or its heading names."""
+    head = sheet.head
+    data = [i for i, row in enumerate(head) if _is_observation(row)]
+    labels = [i for i, row in enumerate(head[: data[-1] if data else None]) if _is_labels(row)]
+    if sheet.header is not None:
+        labels = [sheet.header]
+    if not labels and not data:
+        first = [cell for row in head[:3] for cell in headings(row)]
+        raise unknown_layout(sheet.name, "holds no table of dates and values", first, "date", "close")
+    if not labels:
+        numbers = [str(i + 1) for i in range(len(head[data[-1]]))]
+        table = cut_table(sheet, numbers, data[0]).renamed(sheet.columns)
+        return table if sheet.columns else _as_bars(table), [""] * len(numbers)
+
+    def known(i: int) -> tuple[int, int]:
+        return columns.count_known(translate(headings(head[i]), sheet.columns)[0]), i
+
+    top = max(labels, key=known)
+    # yfinance puts tickers on a row of their own, under the fields or over them.
+    for last in (top, top + 1):
+        if last - 1 in labels and last in labels:
+            lower = headings(head[last])
+            upper = _spread(headings(head[last - 1]) or [""], len(lower))
+            for tickers, fields in ((lower, upper), (upper, lower)):
+                if _is_tickers(tickers, fields):
+                    owners = [
+                        t * bool(columns.role(h)) for t, h in zip(tickers, fields, strict=True)
+                    ]
+                    table = cut_table(sheet, ["Date", *fields[1:]], last + 1)
+                    return table.renamed(sheet.columns), ["", *owners[1:]]
+    header = headings(head[top])
+    if data and len(head[data[-1]]) == len(header) + 1 and not columns.find(header, "date"):
+        header = ["", *header]  # R leaves its row names without a heading
+    table = cut_table(sheet, header, top + 1).renamed(sheet.columns)
+    owners = [columns.split_qualified(heading)[0] for heading in table.header]
+    return table, _securities(head[max(top - 4, 0) : top], table.header) or owners
+
+
+def _securities(above: Sequence[Row], header: list[str]) -> list[str]:
+    """Bloomberg's sheets name each security a few rows over the first of its columns."""
+    for row in map(headings, reversed(above)):
+        if len(row) <= len(header) and any(row):
+            names = [_BLOOMBERG_TICKER.fullmatch(cell[:80]) for cell in row]
+            if all(name for name, cell in zip(names, row, strict=True) if cell):
+                return _spread(["", *row], len(header) + 1)[1:]
+    return []
+
+
+def _as_bars(table: Table) -> Table:
+    """Without headings, as MetaTrader saves them: open, high, low and close, if the figures fit."""
+    cells = [[parse_number(cell, ".") for cell in row[:7]] for row in table.rows[:200]]
+    numbers = np.array(cells, dtype=float)
+    for first in range(1, min(3, numbers.shape[1] - 3) if len(numbers) > 1 else 0):
+        opening, high, low, close = numbers[:, first : first + 4].T
+        inside = (low <= np.minimum(opening, close)) & (np.maximum(opening, close) <= high)
+        if inside.mean() < 0.95 or not (low > 0).all():
+            continue
+        # A bar opens near the last close; if it closes near the last open, they are reversed.
+        if np.abs(opening[1:] - close[:-1]).sum() <= 1.25 * np.abs(close[1:] - opening[:-1]).sum():
+            dates = ["1", "time"][:first]
+            return replace(table, header=[*dates, *_BAR, *table.header[first + 4 :]])
+    return table
+
+
+def _spread(row: list[str], width: int) -> list[str]:
+    """The upper of two header rows, with merged cells filled and pandas' `AB.1` back to `AB`."""
+
+    def label(before: str, cell: str) -> str:
+        return before if not cell or re.fullmatch(rf"{re.escape(before)}\.\d+", cell) else cell
+
+    return [row[0], *accumulate([*row[1:], *[""] * (width - len(row))], label)]
+
+
+def _is_tickers(row: list[str], header: list[str]) -> bool:
+    """Whether a row names an owner for every heading, and each owner has a close."""
+    if len(row) != len(header) or columns.find(row[1:], "close"):
+        return False
+    if row[0] and columns.role(row[0].removesuffix("s")) not in ("symbol", "date"):
+        return False
+    roles = list(zip(row, map(columns.role, header), strict=True))[1:]
+    owners = {owner for owner, role in roles if role in ("close", "adjusted")}
+    others = {owner for owner, role in roles if role == "other price"}
+    return bool(owners) and others <= owners and all(re.search(r"\w", owner) for owner in owners)
+
+
+def _is_observation(row: Row) -> bool:
+    when = next((i for i, cell in enumerate(row) if spell(cell)), None)
+    return when is not None and any(is_number(c) for i, c in enumerate(row) if i != when)
+
+
+def _is_labels(row: Row) -> bool:
+    filled = [cell for cell in row if not is_blank(cell)]
+    return (
+        (len(filled) > 1 or (len(row) == 2 and is_blank(row[0]) and bool(filled)))
+        and not any(spell(cell) and not is_number(cell) for cell in filled)
+        and not all(map(is_number, filled[:2] if len(filled) > 1 else [""]))
+    )
