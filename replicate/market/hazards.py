@@ -10,7 +10,9 @@ from replicate.market.tables.finding import listing
 
 LONGEST_CLOSURE = 14  # days; exchanges have shut for up to twelve
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
-_VOLATILITY_INDEX = re.compile(r"(?<![a-z])(v?vix(cls|current)?|vstoxx|vdax|vx[nod])(?![a-z])", re.I)
+_VOLATILITY_INDEX = re.compile(
+    r"(?<![a-z])(v?vix(cls|current)?|vstoxx|vdax|vx[nod])(?![a-z])", re.I
+)
 
 
 def hazards(history: pd.Series) -> list[str]:
@@ -43,7 +45,7 @@ def _jumps(history: pd.Series) -> list[str]:
     usual = np.median(sizes) if len(sizes) > 4 else 0.0
     adjusted = history.attrs.get("split_adjusted") or history.attrs.get("adjusted")
     splits, others = [], []
-    for i in np.flatnonzero(sizes > max(np.log(1.4), 20 * usual)):
+    for i in np.flatnonzero(sizes > max(np.log(1.4), 20 * usual)).tolist():
         date = f"{history.index[i + 1]:%Y-%m-%d}"
         misses = np.abs(sizes[i] - np.log(_SPLIT_RATIOS))
         ratio, miss = _SPLIT_RATIOS[misses.argmin()], misses.min()

@@ -157,7 +157,9 @@ def _after_negative_adjustments(dated: Dated) -> Dated:
     if not (frame["value"].iloc[sunk[-1] :] > 0).any():
         raise InputError(f"{dated.table.name}: {problem}; {remedy}")
     remark = f"{problem}, so only later ones are used, and their first moves may be too large; "
-    return replace(dated, frame=frame.iloc[sunk[-1] + 1 :], remarks=[*dated.remarks, remark + remedy])
+    return replace(
+        dated, frame=frame.iloc[sunk[-1] + 1 :], remarks=[*dated.remarks, remark + remedy]
+    )
 
 
 class _Dividends(dict[str, float]):

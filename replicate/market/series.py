@@ -200,7 +200,11 @@ def _choose_security(
     bearers = Counter(latest.values())
     names = {n: latest[n] if bearers[latest.get(n, "")] == 1 else n for n in dict.fromkeys(numbers)}
     symbol = _pick(table, list(names.values()), names.get(str(symbol), symbol))
-    return table.select([i for i, n in enumerate(numbers) if names[n] == symbol]), candidates, symbol
+    return (
+        table.select([i for i, n in enumerate(numbers) if names[n] == symbol]),
+        candidates,
+        symbol,
+    )
 
 
 def _pick(table: Table, names: list[str], symbol: str | None) -> str:
@@ -219,7 +223,9 @@ def _value_columns(table: Table, candidates: list[int], column: str | None) -> t
     for i in candidates:
         proper[i] = columns.split_qualified(table.header[i])[1]
     rows = table.rows
-    numeric = [i for i in candidates if is_number(rows[0][i]) or any(map(is_number, table.column(i)))]
+    numeric = [
+        i for i in candidates if is_number(rows[0][i]) or any(map(is_number, table.column(i)))
+    ]
     closes = [i for i in columns.find(proper, "close") if i in numeric]
     if column is not None:
         wanted = columns.key(str(column))

@@ -287,7 +287,7 @@ REFUSALS = {
     "no rows": b"Date,Close\n",
     "HTML": b"\n<!DOCTYPE html><html>Sign in</html>",
     "binary": b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)),
-    "old or encrypted Excel": b"\xd0\xcf\x11\xe0" + bytes(99),
+    "damaged or encrypted workbook": b"\xd0\xcf\x11\xe0" + bytes(99),
     "archive of 2": _zip_of_two(),
     "truncated or damaged": gzip.compress(FIXED, mtime=0)[:-20],
     "damaged Parquet": b"PAR1" + bytes(99),

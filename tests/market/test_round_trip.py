@@ -98,7 +98,7 @@ def test_chains(dialect, side_by_side):
             for strike, bid in zip(strikes, bids[kind], strict=True)
         ]
     quotes = read_chain(dialect.write(header, rows)).quotes
-    assert quotes.to_numpy().tolist() == [
+    assert quotes.iloc[:, :6].to_numpy().tolist() == [
         [expiry, strike, kind, bid, bid + 1, ""]
         for kind in bids
         for strike, bid in zip(strikes, bids[kind], strict=True)

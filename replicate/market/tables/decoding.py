@@ -29,7 +29,7 @@ _CODE_PAGES = (
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _MARKUP = re.compile(r"\s*<(!doctype|!--|\?xml|(html|head|body|div|table|script|meta|h1)\b)", re.I)
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_WORKBOOK_PART = re.compile(r"xl/.*|content\.xml")
 _SAMPLE = 4096
 
 
@@ -84,7 +84,7 @@ def _unpack(data: bytes, name: str) -> bytes:
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_size(sum(member.file_size for member in archive.infolist()), name)
-        if _WORKBOOK_PARTS & set(archive.namelist()):
+        if any(map(_WORKBOOK_PART.fullmatch, archive.namelist())):
             return data
         members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
         if len(members) != 1:

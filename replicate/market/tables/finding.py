@@ -87,7 +87,7 @@ def cut_table(sheet: Sheet, header: Sequence[str], start: int) -> Table:
     width = len(header)
     check_shape(len(sheet.rows), width, sheet.name)
     rows, captions = sheet.rows[start:], list(sheet.rows[:start])
-    lines = np.arange(start + 1, len(sheet.rows) + 1)
+    lines: IntArray = np.arange(start + 1, len(sheet.rows) + 1)
     if not _is_regular(rows, width):
         rows, lines, footers = _sift(sheet, start, width)
         captions += footers

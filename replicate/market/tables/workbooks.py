@@ -1,6 +1,7 @@
 """The sheets of a workbook: xlsx, xls, xlsb or ods."""
 
 import io
+import re
 import warnings
 from typing import Any
 
@@ -17,7 +18,8 @@ def is_workbook(data: bytes) -> bool:
 def read_pages(data: bytes, name: str) -> dict[str, list[Row]]:
     """Every sheet's rows, by its title."""
     try:
-        return _from_xlsx(data, name) if b"xl/workbook.xml" in data else _from_other(data, name)
+        is_xlsx = data.startswith(b"PK") and re.search(rb"xl/workbook\w*\.xml", data)
+        return _from_xlsx(data, name) if is_xlsx else _from_other(data, name)
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # XML and zip errors come through, and Rust's panics

@@ -21,6 +21,7 @@ class Dialect:
         clock: The time of day of its quotes, in minutes, where rows give only the date.
         timed_expiries: Whether a time beside an expiry is really when it settles.
         signed: Whether a minus sign is only a flag on a price.
+        hollow: A heading for which the rows may have no cell, so that those after it are shifted.
     """
 
     name: str = ""
@@ -33,6 +34,7 @@ class Dialect:
     clock: int = 0
     timed_expiries: bool = True
     signed: bool = False
+    hollow: str = ""
 
     @cached_property
     def signature(self) -> frozenset[str]:
@@ -50,7 +52,8 @@ DIALECTS = (
     Dialect(
         "OptionMetrics",
         marks="cp_flag, strike_price, best_bid",
-        headings="strike_price=strike_thousandths, last_date=last_trade, root=",  # a code until 2010
+        # Its `root` is a code that went out of use in 2010.
+        headings="strike_price=strike_thousandths, last_date=last_trade, root=",
     ),
     Dialect(
         "OptionMetrics, under WRDS's labels",
@@ -80,6 +83,12 @@ DIALECTS = (
         "iVolatility",
         marks="option_expiration, call/put",
         headings="settlement=, forward_price=",  # the first is mostly zero, the second a model's
+    ),
+    Dialect(
+        "Barchart",
+        marks="Moneyness, Volume Open Interest Ratio",
+        exchange="XNYS",
+        hollow="Volume Open Interest Ratio",
     ),
     Dialect("optionsDX", marks="quote_unixtime, c_bid", exchange="XNYS"),
     Dialect(

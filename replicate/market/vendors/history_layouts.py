@@ -27,7 +27,9 @@ def find_history(sheet: Sheet) -> tuple[Table, list[str]]:
         labels = [sheet.header]
     if not labels and not data:
         first = [cell for row in head[:3] for cell in headings(row)]
-        raise unknown_layout(sheet.name, "holds no table of dates and values", first, "date", "close")
+        raise unknown_layout(
+            sheet.name, "holds no table of dates and values", first, "date", "close"
+        )
     if not labels:
         numbers = [str(i + 1) for i in range(len(head[data[-1]]))]
         table = cut_table(sheet, numbers, data[0]).renamed(sheet.columns)

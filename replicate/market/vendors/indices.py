@@ -38,4 +38,4 @@ def _is_monthly(expiry: pd.Timestamp) -> bool:
     friday = expiry + (4 - expiry.day_of_week) * _DAY
     if expiry.day_of_week not in (3, 4, 5) or not 15 <= friday.day <= 21:
         return False
-    return expiry >= friday or EXCHANGES[US].closes(friday, friday).empty
+    return bool(expiry >= friday or EXCHANGES[US].closes(friday, friday).empty)

@@ -1,7 +1,7 @@
 """Finding a table of option quotes, stacked or side by side, and what each column is for."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +24,7 @@ _OWN = ("volume", "open interest", "last trade")
 Side = dict[str, int]  # by role, the positions of the columns that describe one contract a row
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """The rows that name a contract, and how many others had figures in them."""
 
     table: Table
@@ -36,8 +35,18 @@ class Layout:
 def find_quotes(sheet: Sheet) -> Layout:
     header, top = _find_header(sheet)
     whole = cut_table(sheet, header, top + 1).renamed(sheet.columns)
+    whole = _realigned(whole, sheet)
     table = _contract_rows(_wanted_rows(whole))
     return Layout(table, len(whole.rows) - len(table.rows), read_sections(sheet, table, top))
+
+
+def read_contracts(table: Table, day_first: bool | None, decimal: str | None) -> Any:
+    """Until `quotes` calls `rows.contracts_from`."""
+    from replicate.market.vendors import rows
+
+    sheet = Sheet(table.name, [table.written, *table.rows])
+    frame = rows.read_contracts(sheet, day_first, decimal).frame
+    return frame.assign(line=table.lines[frame["line"] - 2])
 
 
 def find_sides(table: Table) -> list[Side]:
@@ -116,6 +125,17 @@ def _find_header(sheet: Sheet) -> tuple[list[str], int]:
 
 def _roles(row: list[str], sheet: Sheet) -> set[str]:
     return set(map(columns.role, translate(row, sheet.columns)[0]))
+
+
+def _realigned(table: Table, sheet: Sheet) -> Table:
+    """If the rows are a cell short and a vendor's hollow heading explains it, that goes last."""
+    hollow, written = table.dialect.hollow, table.written
+    if not hollow or hollow not in written or not all(map(is_blank, table.column(-1))):
+        return table
+    if any(_has_kinds(table, p) for p in columns.find_all(table.header, "kind")):
+        return table
+    moved = sorted(written, key=lambda heading: heading == hollow)
+    return replace(table, written=moved).renamed(sheet.columns)
 
 
 def _wanted_rows(table: Table) -> Table:

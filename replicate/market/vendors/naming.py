@@ -50,7 +50,7 @@ def translate(written: Sequence[str], pairs: Pairs, name: str = "") -> tuple[lis
         if word in places and (ours not in usual or not ours):
             usual.setdefault(ours, []).extend(places[word])
     header = _renamed(written, {p: ours for ours, found in usual.items() for p in found})
-    chosen = {}
+    chosen: dict[int, str] = {}
     for theirs, ours in pairs:
         found = _positions(written, theirs) if _is_ours(ours) else []
         if not found and _is_ours(theirs) and (found := _positions(written, ours)):

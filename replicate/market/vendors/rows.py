@@ -131,6 +131,13 @@ def needed_headings(headings: Sequence[str], columns: Columns | None = None) -> 
     ]
 
 
+def roles_of(headings: Sequence[str], columns: Columns | None = None) -> set[str]:
+    """What the columns are for. Rows are dated if there is a 'date', 'quote time' or 'updated'."""
+    pairs = () if columns is None else parse_columns(columns)
+    header = translate([heading.strip() for heading in headings], pairs)[0]
+    return {meanings.role(heading) for heading in header if meanings.key(heading) != "time"}
+
+
 def day_first_of(frame: pd.DataFrame, columns: Columns | None = None) -> bool | None:
     """Whether days come first in a frame's dates, if they tell."""
     sheet = read_sheet(from_pandas(frame.reset_index(drop=True), "the frame"), columns=columns)

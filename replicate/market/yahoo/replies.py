@@ -108,7 +108,9 @@ def quoted_day(body: Reply, name: str) -> pd.Timestamp:
 def held_expiries(bodies: list[Reply], name: str) -> set[str]:
     """The dates of which the replies hold contracts."""
     with _expected_shape(name):
-        stamps = {contract.get("expiration") for body in bodies for contract in contracts(body, name)}
+        stamps = {
+            contract.get("expiration") for body in bodies for contract in contracts(body, name)
+        }
         return {f"{pd.Timestamp(stamp, unit='s'):%Y-%m-%d}" for stamp in stamps - {None}}
 
 
