@@ -118,7 +118,9 @@ def test_symbols(symbol, parts):
 def test_regular_old_symbols_read_as_they_do_one_by_one():
     cells = ["2013 Dec 21 12.50 (AB71321X12.5-E)", "13 Jan 900.00 (AB1319A900)"]
     assert all_regular(cells)
-    assert pd.DataFrame(parse_symbols(cells)).equals(pd.DataFrame(parse_symbols([*cells, None]))[:2])
+    assert pd.DataFrame(parse_symbols(cells)).equals(
+        pd.DataFrame(parse_symbols([*cells, None]))[:2]
+    )
 
 
 @pytest.mark.parametrize("dates", ["03/01/2023,04/21/2023", "01.03.2023,21.04.2023"])
