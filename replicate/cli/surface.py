@@ -95,7 +95,7 @@ def _print_json(fitted: "VolSurface", expiries: "pd.DataFrame") -> None:
 def _print_text(fitted: "VolSurface", expiries: "pd.DataFrame") -> None:
     headings = ("Days", "Forward", "25d put", "At the money", "25d call", "Variance swap", "Inside")
     output.print_table(("Expiry", "Root", *headings), map(_expiry_row, expiries.itertuples()))
-    misses = fitted.misses.query("ask > bid")
+    misses = fitted.misses
     if len(misses):
         gaps = (misses["vol"] - misses["market_vol"]).abs()
         worst = misses.loc[gaps.nlargest(_MISSES_SHOWN).index].sort_index()

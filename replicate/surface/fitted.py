@@ -65,8 +65,11 @@ class VolSurface:
 
     @property
     def misses(self) -> pd.DataFrame:
-        """The rows of `table` whose spreads the surface does not pass through."""
-        return self.table[~self.table["inside"]]
+        """The rows of `table` whose spreads the surface does not pass through.
+
+        A quote whose bid equals its ask, such as a last trade, has no spread to miss.
+        """
+        return self.table[~self.table["inside"] & (self.table["ask"] > self.table["bid"])]
 
     def years(self, expiry: When) -> float:
         """The time to `expiry`. Of two roots on a date, that of the one with more quotes."""

@@ -23,7 +23,7 @@ from replicate.surface.term_structure import TermStructure
 from replicate.surface.whole_chain import market_smiles
 
 MAX_EXPIRIES = 500
-_LEAST_NOISE = 1e-4  # in volatility
+_LEAST_NOISE, _UNKNOWN_NOISE = 1e-4, 2e-3  # in volatility
 _ROUGH = 1e-3  # of a volatility, for each root of the strikes that share its error
 _WIDEST = 4.9  # a deviation at which an option is worth 99% of the most that it can be
 _SESSION = 7 / 24 / 365  # an event counts from the open of its date, this long before the close
@@ -70,7 +70,8 @@ def fit_smiles(
     if len({smile.years for smile in smiles}) < len(smiles):
         raise InputError("two of the smiles expire at the same moment; pass one of them")
     columns = [{name: smile.table[name].to_numpy() for name in _QUOTED} for smile in smiles]
-    spreads = [_spreads(*each) for each in zip(smiles, columns, strict=True)]
+    scatter = _scatter(columns)
+    spreads = [_spreads(*each, scatter) for each in zip(smiles, columns, strict=True)]
     splines = fit_splines(spreads)
 
     listed = pd.DataFrame(
@@ -111,7 +112,7 @@ def density_through(strikes: Array, deviations: Array) -> Callable[[Array], Arra
     return spline.density
 
 
-def _spreads(smile: MarketSmile, quotes: dict[str, Any]) -> Spreads:
+def _spreads(smile: MarketSmile, quotes: dict[str, Any], scatter: float) -> Spreads:
     """Prices come back from the volatilities, which are free of early exercise."""
     strikes, root = quotes["strike"] / smile.forward, math.sqrt(smile.years)
     mid, lone = quotes["market_vol"], quotes["ask"] <= quotes["bid"]
@@ -119,7 +120,7 @@ def _spreads(smile: MarketSmile, quotes: dict[str, Any]) -> Spreads:
     high = np.where(lone | np.isnan(quotes["ask_vol"]), 2 * mid - low, quotes["ask_vol"])
     black = _black(strikes, root * np.array([low, high, mid]))
     bids, asks, _ = black.price
-    doubt = np.where(lone, max(_scatter(strikes, mid), _LEAST_NOISE), _LEAST_NOISE)
+    doubt = np.where(lone, max(scatter, _LEAST_NOISE), _LEAST_NOISE)
     noise = np.maximum((asks - bids) / 2, doubt * root * black.vega[2] + 1e-9)
     return Spreads(strikes, bids, asks, (root * mid) ** 2, noise)
 
@@ -129,12 +130,14 @@ def _black(strikes: Array, deviations: Array) -> Greeks:
     return black_scholes(kinds, strike=strikes, spot=1.0, rate=0.0, expiry=1.0, vol=capped)
 
 
-def _scatter(strikes: Array, vols: Array) -> float:
+def _scatter(columns: list[dict[str, Any]]) -> float:
     """How far a volatility typically lies from the line between its neighbours."""
-    if len(vols) < 3:
-        return 0.0
-    share = (strikes[1:-1] - strikes[:-2]) / (strikes[2:] - strikes[:-2])
-    return float(np.median(np.abs(vols[1:-1] - (1 - share) * vols[:-2] - share * vols[2:])))
+    gaps = []
+    for quotes in columns:
+        strikes, vols = quotes["strike"], quotes["market_vol"]
+        share = (strikes[1:-1] - strikes[:-2]) / (strikes[2:] - strikes[:-2])
+        gaps += list(np.abs(vols[1:-1] - (1 - share) * vols[:-2] - share * vols[2:]))
+    return float(np.median(gaps)) if gaps else _UNKNOWN_NOISE
 
 
 def _variances(splines: list[Spline]) -> Array:

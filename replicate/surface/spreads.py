@@ -95,20 +95,21 @@ class _Mesh:
         self.free[DEGREE:-DEGREE] = True
         self.start: int = earlier.end if earlier else 0
         self.end: int = self.start + len(spans)
-        self.guess = prior.time_value(np.log(self.abscissae))
+        self.guess = _coefficients(prior, spans)
 
         # The control polygon's bends are the masses of the density's B-splines.
         places = places[DEGREE // 2 : -(DEGREE // 2)]
-        self.lean = prior.density(unit * np.sinh(places)) * unit * np.cosh(places)
+        density = prior.density(unit * np.sinh(places)) * unit * np.cosh(places)
         beyond = np.maximum(np.maximum(quoted[0] - places, places - quoted[1]), 0.0)
         # Departures from the prior are judged against its density, with room for fatter tails.
-        self.size = self.lean + _TAIL * np.exp(-4 * beyond**2) / np.cosh(places) ** 2 + 1e-9
+        self.size = density + _TAIL * np.exp(-4 * beyond**2) / np.cosh(places) ** 2 + 1e-9
         inverse = 1 / np.diff(self.abscissae)[DEGREE - 2 : 2 - DEGREE]
         self.bends = np.c_[inverse[:-1], -inverse[:-1] - inverse[1:], inverse[1:]]
         self.bends /= self.step * self.size[:, None]
         self.bent = np.arange(len(places))[:, None] + np.arange(DEGREE - 2, DEGREE + 1)
         gains = np.where(places[:, None] < 0, 1, -1) * (self.abscissae[self.bent] - 1)
         self.kink = (self.bends * np.maximum(gains, 0.0)).sum(axis=1)
+        self.lean = np.maximum(self.kink + (self.bends * self.guess[self.bent]).sum(axis=1), 0.0)
 
     def gaps_to_mids(self) -> _Terms:
         strikes, noise = self.quotes.strikes, self.quotes.noise
@@ -118,12 +119,12 @@ class _Mesh:
         return _Terms(self.start + columns, factors / noise[:, None], gap / noise, _MID)
 
     def butterflies(self) -> _Terms:
-        least = _THINNEST * self.lean / self.size
+        least = _THINNEST * self.lean
         return _Terms(self.start + self.bent, self.bends, self.kink - least, HARD)
 
     def roughness(self) -> list[_Terms]:
         """The first and second differences of the density's departure from the prior."""
-        factors, offset, parts = self.bends, self.kink - self.lean / self.size, []
+        factors, offset, parts = self.bends, self.kink - self.lean, []
         for order in (1, 2):
             wider = np.zeros((len(factors) - 1, 3 + order))
             wider[:, 1:] += factors[1:]
@@ -133,6 +134,14 @@ class _Mesh:
             size = sliding_window_view(self.size, order + 1).mean(axis=1) + 1e-3
             parts.append(_Terms(columns, factors, offset, self.step * size))
         return parts
+
+
+def _coefficients(prior: Prior, spans: Array) -> Array:
+    """The prior's time values, less the bulge that a spline adds to its control polygon."""
+    logs = np.log(strikes := spans.mean(axis=1))
+    values = np.maximum(prior.time_value(logs), 1e-200)
+    bulges = prior.density(logs) / strikes * spans.var(axis=1, ddof=1) / (2 * DEGREE)
+    return np.asarray(values * np.exp(-bulges / values))
 
 
 def _calendars(earlier: _Mesh, later: _Mesh) -> _Terms:

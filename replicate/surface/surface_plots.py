@@ -28,7 +28,7 @@ def surface_chart(surface: Any) -> Figure:
         quotes = surface.table[surface.table["years"] == row.years]
         quotes = quotes[quotes["strike"].between(strikes[0], strikes[-1])]
         smiles.plot(quotes["strike"], quotes["market_vol"], ".", color=colour, ms=3)
-        missed = quotes[~quotes["inside"] & (quotes["ask"] > quotes["bid"])]
+        missed = quotes[quotes.index.isin(surface.misses.index)]
         smiles.plot(missed["strike"], missed["market_vol"], "x", color=MARKET, ms=5)
     smiles.legend(frameon=False, fontsize="small")
     tidy(smiles, title="Smiles, with mids (crossed where the spread is missed)", xlabel="Strike")
