@@ -5,7 +5,6 @@ import numpy as np
 from pdesolvers.arrays import Array
 from replicate.backtest.sale import Sale
 from replicate.hedging.timeline import Timeline
-from replicate.paths.historical import TRADING_DAYS
 
 
 def accounts(sale: Sale, timeline: Timeline, cost: float) -> dict[str, Array]:
@@ -19,12 +18,16 @@ def accounts(sale: Sale, timeline: Timeline, cost: float) -> dict[str, Array]:
     spot, position = timeline.closes[days], sale.positions[:, : sale.life + 1]
     carried = _lagged(position)
     trade = position - carried
-    accrual = np.expm1(_lagged(timeline.rates[days]) / TRADING_DAYS)
-    payout = np.expm1(_lagged(timeline.dividend_yields[days]) / TRADING_DAYS)
+    accrual = np.expm1(_lagged(timeline.rates[days]) / timeline.per_year)
+    payout = np.expm1(_lagged(timeline.dividend_yields[days]) / timeline.per_year)
     premium, payoff = np.zeros((2, *position.shape))
     premium[:, 0], payoff[:, -1] = sale.premium, -sale.payoff
 
-    trading, costs, dividends = -trade * spot, -cost * np.abs(trade) * spot, carried * spot * payout
+    trading, costs, dividends = (
+        -trade * spot,
+        -cost * np.abs(trade) * spot,
+        carried * (spot * payout + timeline.dividends[days]),
+    )
     growth = np.cumprod(1 + accrual)
     cash = growth * np.cumsum((premium + trading + costs + dividends + payoff) / growth, axis=1)
     return {

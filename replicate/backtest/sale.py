@@ -13,11 +13,9 @@ from pdesolvers.arrays import Array
 from pdesolvers.contracts import American, Barrier
 from pdesolvers.errors import DataWarning, InputError, PricingError
 from replicate.contracts import Contract
-from replicate.hedging import valuation
 from replicate.hedging.day import Day, Policy
 from replicate.hedging.policies import fresh
 from replicate.hedging.timeline import Timeline
-from replicate.paths.historical import TRADING_DAYS
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,9 @@ class Seller:
     cost: float
 
     def sell(self, entry: int) -> Sale:
-        option = self.contract(float(self.timeline.closes[entry]), self.steps / TRADING_DAYS)
+        option = self.contract(
+            float(self.timeline.closes[entry]), self.steps / self.timeline.per_year
+        )
         days = [
             Day(option, step, self.steps, 0.0, self.cost, self.timeline, entry + step, {})
             for step in range(self.steps + 1)
@@ -107,7 +107,7 @@ def _settlement(days: list[Day]) -> tuple[int, float]:
 
 def _exercised(day: Day) -> bool:
     known = not day._timeline.missing(day._now)
-    return known and valuation.exercises(day.option, day.steps - day.step, day._model(day.vol))
+    return known and day.exercises
 
 
 def _checked_position(shares: Any) -> float:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pdesolvers import checks
 from pdesolvers.contracts import Barrier, European, Kind
+from pdesolvers.curve import Curve
 from pdesolvers.errors import DataWarning, InputError
 from replicate.backtest.result import Backtest
 from replicate.backtest.sale import Seller
@@ -20,7 +21,14 @@ from replicate.backtest.sharing import sell_all
 from replicate.contracts import Contract, title
 from replicate.hedging.evidence import LEAST_LIVES
 from replicate.hedging.policies import REFERENCE, Choices, chosen
-from replicate.hedging.timeline import FORECAST_RETURNS, Dated, Timeline, timeline
+from replicate.hedging.timeline import (
+    FORECAST_RETURNS,
+    Dated,
+    Dividends,
+    Timeline,
+    aligned,
+    timeline,
+)
 from replicate.market.tables.timestamps import parse_day
 from replicate.paths.historical import TRADING_DAYS
 
@@ -37,11 +45,12 @@ def backtest(
     every: int = 21,
     start: object = None,
     implied_vol: Dated | None = None,
-    rate: Dated = 0.0,
+    rate: Dated | Curve = 0.0,
     cost: float = 0.0,
     *,
     end: object = None,
-    dividend_yield: Dated = 0.0,
+    dividend_yield: Dated | Curve = 0.0,
+    dividends: Dividends = None,
     option: Callable[[float, float], Contract] | None = None,
     policies: Choices | None = None,
     workers: int | None = None,
@@ -53,12 +62,15 @@ def backtest(
     Args:
         history: Dated daily closes. Those before `start` are what the first fit learns from.
         moneyness: The strike over the close at entry.
-        steps: Closes from entry to expiry; the option's `expiry` is `steps` / 252 years.
+        steps: Closes from entry to expiry; the option's `expiry` is `steps` / 252 years, or
+            / 365 if the market never shuts.
         start: The first entry is the first close on or after it. By default, the first with a
             year of history (or six option lives) behind it and every input known.
         implied_vol: Yearly decimals by date, or one for all dates. It sets the Black-Scholes
             premium that every policy receives. By default, a forecast from past returns.
-        rate, dividend_yield: Yearly decimals, compounded continuously: constant or by date.
+        rate, dividend_yield: Yearly decimals, compounded continuously: constant or by date. A
+            `Curve` is that of the first entry, and later ones take its forward rates.
+        dividends: Cash a share by ex-date, with unadjusted closes. Each is known from the entry.
         cost: Of each trade, as a share of the money traded: 0.001 is ten basis points.
         end: No option outlives this date, or the history.
         option: In place of `kind` and `moneyness`, a function from the spot and the expiry to
@@ -83,9 +95,12 @@ def backtest(
         raise InputError("option= sets all the terms; leave out kind= and moneyness=")
     contract = partial(_vanilla, kind, _checked_moneyness(moneyness))
     contract = contract if option is None else partial(_checked_contract, option)
-    line = timeline(history, implied_vol, rate, dividend_yield, steps)
+    line = timeline(history, implied_vol, rate, dividend_yield, steps, dividends)
     entries = _entries(line, steps, every, start, end)
-    first = contract(float(line.closes[entries[0]]), steps / TRADING_DAYS)
+    if isinstance(rate, Curve) or isinstance(dividend_yield, Curve):
+        inputs = implied_vol, rate, dividend_yield, steps, dividends
+        line = aligned(pd.Series(line.closes, line.dates), *inputs, since=entries[0])
+    first = contract(float(line.closes[entries[0]]), steps / line.per_year)
     seller = Seller(line, contract, chosen(policies, first, cost), steps, cost)
     if (decisions := len(entries) * steps * len(seller.policies)) > MAX_DECISIONS:
         raise InputError(
@@ -158,7 +173,7 @@ def _entries(line: Timeline, steps: int, every: int, start: object, end: object)
     days = line.dates.normalize()
     known = np.flatnonzero(np.isfinite(line.vols + line.rates + line.dividend_yields))
     if start is None:
-        first = max(TRADING_DAYS, LEAST_LIVES * steps + FORECAST_RETURNS, *known[:1])
+        first = max(line.per_year, LEAST_LIVES * steps + FORECAST_RETURNS, *known[:1])
     else:
         first = days.searchsorted(_span("start", start)[0])
     stop = len(days) if end is None else days.searchsorted(_span("end", end)[1], "right")
@@ -181,7 +196,9 @@ def _span(name: str, value: object) -> tuple[pd.Timestamp, pd.Timestamp]:
     return day, day
 
 
-def _setting(value: Dated) -> Any:
+def _setting(value: Dated | Curve) -> Any:
+    if isinstance(value, Curve):
+        return "curve"
     return "dated" if isinstance(value, pd.Series) else float(value)
 
 

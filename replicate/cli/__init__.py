@@ -2,7 +2,18 @@
 
 import typer
 
-from replicate.cli import backtest, compare, demo, hedge, price, report, schedule, smile, surface
+from replicate.cli import (
+    advise,
+    backtest,
+    compare,
+    demo,
+    hedge,
+    price,
+    report,
+    schedule,
+    smile,
+    surface,
+)
 from replicate.cli.failures import guarded
 
 app = typer.Typer(
@@ -13,6 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    advise.advise,
     demo.demo,
     price.price,
     hedge.hedge,

@@ -5,18 +5,21 @@ from collections.abc import Callable, Iterable, Mapping
 from pdesolvers import checks
 from pdesolvers.errors import InputError
 from replicate.hedging.book_deltas import Band, HullWhite, PractitionersDelta, no_hedge
-from replicate.hedging.policies import REFERENCE, _checked, _pairs
+from replicate.hedging.book_replication import replication
+from replicate.hedging.policies import REFERENCE, by_name, checked_policy
 from replicate.hedging.snapshot import BookPolicy
 
 # Each is made anew for a test, from the cost of trading the stock.
 BUILT_IN: dict[str, Callable[[float], BookPolicy]] = {
+    "replication": lambda cost: replication,
+    "replication_band": lambda cost: Band(replication, cost),
     REFERENCE: lambda cost: PractitionersDelta(),
     "minimum_variance": lambda cost: HullWhite(),
     "whalley_wilmott": lambda cost: Band(PractitionersDelta(), cost),
     "no_hedge": lambda cost: no_hedge,
 }
-_USUAL = (REFERENCE, "minimum_variance", "no_hedge")
-_WITH_COSTS = ("whalley_wilmott",)
+_USUAL = ("replication", REFERENCE, "minimum_variance", "no_hedge")
+_WITH_COSTS = ("replication_band", "whalley_wilmott")
 
 BookChoice = str | BookPolicy | type
 BookChoices = BookChoice | Iterable[BookChoice] | Mapping[str, BookChoice]
@@ -26,7 +29,7 @@ def chosen(policies: BookChoices | None, cost: float) -> dict[str, BookPolicy]:
     """The policies to run, by column name. The reference is always one of them."""
     usual = [name for name in BUILT_IN if name in _USUAL or (cost and name in _WITH_COSTS)]
     named: dict[str, BookPolicy] = {}
-    for name, choice in _pairs(usual if policies is None else policies):
+    for name, choice in by_name(usual if policies is None else policies):
         if not (isinstance(name, str) and name):
             raise InputError(f"a policy is named {name!r}; use text as the keys of policies=")
         if name in named or (name == REFERENCE and choice != REFERENCE):
@@ -37,5 +40,5 @@ def chosen(policies: BookChoices | None, cost: float) -> dict[str, BookPolicy]:
         if isinstance(choice, str):
             named[name] = BUILT_IN[checks.choice("policy", choice, BUILT_IN)](cost)
         else:
-            named[name] = _checked(choice)  # type: ignore[assignment]
+            named[name] = checked_policy(choice)  # type: ignore[assignment]
     return named | {REFERENCE: BUILT_IN[REFERENCE](cost)}

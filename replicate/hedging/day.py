@@ -1,17 +1,19 @@
 """What a policy may know when it decides."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import pdesolvers as pde
 from pdesolvers import checks
 from pdesolvers.arrays import Array
 from replicate.hedging.timeline import Timeline
-from replicate.hedging.valuation import Valuation
-from replicate.paths.historical import TRADING_DAYS
+from replicate.hedging.valuation import Formula, Valuation
+from replicate.market.carry.dividends import AT_ONCE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,7 +21,8 @@ class Day:
     """One close in the life of one option, as a policy sees it. Nothing later is within reach.
 
     A policy is a function from a `Day` to the shares to hold until the next close, for each
-    option sold. Times are years of 252 closes; rates and volatilities are yearly decimals.
+    option sold. Times are years of 252 closes, or of 365 in a market that never shuts;
+    rates and volatilities are yearly decimals.
 
     >>> import replicate as rp
     >>> def stop_loss(day):
@@ -37,6 +40,7 @@ class Day:
     _timeline: Timeline
     _now: int
     _greeks: dict[float, Any]  # by volatility; the policies share them
+    _early: float = 0.0  # closes by which settlement is further off than `steps` says
 
     @property
     def date(self) -> pd.Timestamp:
@@ -45,11 +49,11 @@ class Day:
     @property
     def time(self) -> float:
         """Years since the entry: the `t` of `Strategy.delta`."""
-        return self.step / TRADING_DAYS
+        return self.step / self._timeline.per_year
 
     @property
     def time_left(self) -> float:
-        return (self.steps - self.step) / TRADING_DAYS
+        return (self.steps - self.step + self._early) / self._timeline.per_year
 
     @property
     def spot(self) -> float:
@@ -67,6 +71,13 @@ class Day:
     @property
     def dividend_yield(self) -> float:
         return float(self._timeline.dividend_yields[self._now])
+
+    @property
+    def dividends(self) -> tuple[tuple[float, float], ...]:
+        """The (years from now, cash) of the dividends that go ex in the rest of the life."""
+        ahead = self._timeline.dividends[self._now + 1 : self._now + 1 + self.steps - self.step]
+        per_year = self._timeline.per_year
+        return tuple((int(k + 1) / per_year, float(ahead[k])) for k in np.flatnonzero(ahead))
 
     @property
     def history(self) -> pd.Series:
@@ -96,19 +107,47 @@ class Day:
             self._greeks[vol] = self._valued(vol)
         return self._greeks[vol]
 
+    @property
+    def exercises(self) -> bool:
+        """Whether the option is American, and exercise now pays more than waiting is worth."""
+        return isinstance(self.option, pde.American) and bool(self.greeks().exercise)
+
     def __repr__(self) -> str:
         return f"<Day {self.date:%Y-%m-%d}, step {self.step} of {self.steps}, spot {self.spot:g}>"
 
     def _valued(self, vol: float) -> Any:
         if type(self.option) is pde.European or self.touched:  # a knock-out is over by then
-            return pde.black_scholes(
-                self.option.kind, strike=self.option.strike, expiry=self.time_left,
-                spot=self.spot, rate=self.rate, vol=vol, dividend_yield=self.dividend_yield,
-            )  # fmt: skip
-        return Valuation(self.option, self.steps - self.step, self._model(vol))
+            return self._european(vol)
+        if isinstance(self.option, pde.American):
+            return self._american(vol)
+        return Valuation(self.option, self._model(vol), self.time_left, self._timeline.per_year)
+
+    def _american(self, vol: float) -> Any:
+        """A dividend is lost to whoever has not exercised by the close before it goes ex."""
+        sooner = (1 - self._early) / self._timeline.per_year
+        return pde.american(
+            self.option.kind, strike=self.option.strike, expiry=self.time_left, spot=self.spot,
+            rate=self.rate, vol=vol, dividend_yield=self.dividend_yield,
+            dividends=[(max(time - sooner, AT_ONCE), cash) for time, cash in self.dividends],
+        )  # fmt: skip
+
+    def _european(self, vol: float) -> Formula:
+        """Bos and Vandermark: near dividends come off the spot, and far ones join the strike."""
+        spot, strike, left = self.spot, self.option.strike, self.time_left
+        for time, cash in self.dividends:
+            spot -= (1 - time / left) * cash * math.exp(-self.rate * time)
+            strike += time / left * cash * math.exp(self.rate * (left - time))
+        return Formula(self.option.kind, strike, left, spot, self.rate, vol, self.dividend_yield)
 
     def _model(self, vol: float) -> pde.BlackScholes:
-        return pde.BlackScholes(self.spot, self.rate, vol, self.dividend_yield)
+        return pde.BlackScholes(
+            self.spot, self.rate, vol, self.dividend_yield, dividends=self.dividends
+        )
+
+    @property
+    def _bare_spot(self) -> float:
+        """The spot less the dividends that the option will not see."""
+        return self.spot - sum(cash * math.exp(-self.rate * time) for time, cash in self.dividends)
 
     def _past(self, series: str, closes: int) -> Array:
         """The last `closes` entries of one of the timeline's arrays, ending with today's."""

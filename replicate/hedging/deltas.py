@@ -6,7 +6,6 @@ import numpy as np
 
 from pdesolvers import checks
 from replicate.hedging.day import Day
-from replicate.paths.historical import TRADING_DAYS
 
 RISK_AVERSION = 100.0  # per unit of entry spot: a loss of 1% of the spot weighs e times more
 _LEAST_PAIRS = 20
@@ -24,21 +23,28 @@ def black_scholes_entry(day: Day) -> float:
 
 def minimum_variance(day: Day) -> float:
     """Delta, plus vega times last year's regression of volatility changes on returns."""
-    closes = day._past("closes", TRADING_DAYS + 1)
-    changes = np.diff(day._past("vols", TRADING_DAYS + 1))
-    known = np.isfinite(changes)
-    returns, slope = np.diff(np.log(closes))[known], 0.0
-    if len(returns) >= _LEAST_PAIRS:
-        returns -= returns.mean()
-        slope = np.sum(returns * changes[known]) / max(np.sum(returns**2), 1e-300)
     greeks = day.greeks()
-    return float(greeks.delta + slope * greeks.vega / day.spot)
+    return float(greeks.delta + (vol_slope(day, "vols") or 0.0) * greeks.vega / day.spot)
+
+
+def vol_slope(day: Day, series: str) -> float | None:
+    """Of the last year's changes in one of the timeline's volatilities, on the returns."""
+    year = day._timeline.per_year
+    levels = day._past(series, year + 1)
+    changes = levels[1:] - levels[:-1]
+    returns = day._past("returns", year + 1)[1:]
+    if not (known := np.isfinite(changes)).all():
+        changes, returns = changes[known], returns[known]
+    if len(returns) < _LEAST_PAIRS:
+        return None
+    returns = returns - returns.sum() / len(returns)
+    return float((returns * changes).sum() / max((returns * returns).sum(), 1e-300))
 
 
 def leland(day: Day) -> float:
     """The delta at a volatility raised to pay for daily trading (Leland, 1985)."""
     round_trip = 2 * day.cost
-    number = math.sqrt(2 / math.pi * TRADING_DAYS) * round_trip / day.vol
+    number = math.sqrt(2 / math.pi * day._timeline.per_year) * round_trip / day.vol
     return float(day.greeks(min(day.vol * math.sqrt(1 + number), 0.99 * checks.MAX_VOL)).delta)
 
 

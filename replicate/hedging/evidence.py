@@ -9,10 +9,12 @@ import numpy as np
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.errors import InputError
 from replicate.hedging.day import Day
+from replicate.hedging.deltas import vol_slope
 from replicate.paths import windows
 from replicate.paths.historical import TRADING_DAYS
 
 LEAST_LIVES = 6  # of the option: the shortest history that is fitted
+_RATIO_PRIOR = 21  # days
 _RECENCY = 0.5 ** (np.arange(5 * TRADING_DAYS)[::-1] / TRADING_DAYS)  # a half-life of a year
 
 
@@ -29,17 +31,24 @@ class Windows:
 
     @classmethod
     def known_on(cls, day: Day, lookback: float) -> "Windows":
-        count = 1 + round(lookback * TRADING_DAYS)
+        count = 1 + round(lookback * day._timeline.per_year)
         vols = _completed(day._past("vols", count), day._past("forecasts", count))
+        if day._timeline.source == "number":  # it tells today's level, and nothing of the past's
+            forecasts = day._past("forecasts", count)
+            vols = np.where(np.isnan(forecasts), forecasts[np.isnan(forecasts).argmin()], forecasts)
         if len(vols) <= LEAST_LIVES * day.steps:
             raise InputError(
                 f"too little history to fit on: options of {day.steps} steps need "
                 f"{LEAST_LIVES * day.steps + 1} closes with a volatility; start later"
             )
-        returns = np.diff(np.log(day._past("closes", len(vols))))
+        returns = day._past("returns", len(vols) - 1)
         picks, starts = windows.overlapping(len(returns), day.steps)
         moves, vol_moves = np.zeros((2, len(picks), day.steps + 1))
-        np.cumsum(windows.scaled(returns, vols, picks, starts), axis=1, out=moves[:, 1:])
+        np.cumsum(
+            windows.scaled(returns, np.r_[vols[:-1], day.vol], picks, starts),
+            axis=1,
+            out=moves[:, 1:],
+        )
         levels = np.log(vols)
         vol_moves[:, 1:] = levels[picks + 1] - levels[starts]
         return cls(moves, vol_moves)
@@ -69,10 +78,18 @@ class Windows:
 
 def expected_return(day: Day) -> float:
     """Tomorrow's log return, from today's and the autocorrelation of the last year or two."""
-    returns = np.diff(np.log(day._past("closes", len(_RECENCY) + 1)))
+    returns = day._past("returns", len(_RECENCY) + 1)[1:]
     weighted = _RECENCY[-len(returns) :] * returns
-    square = np.sum(weighted * returns)
-    return float(returns[-1] * np.sum(weighted[1:] * returns[:-1]) / square) if square else 0.0
+    square = (weighted * returns).sum()
+    return float(returns[-1] * (weighted[1:] * returns[:-1]).sum() / square) if square else 0.0
+
+
+def leverage(day: Day) -> float:
+    """The change in volatility that comes with a unit of return: implied, if its past is known."""
+    slope = vol_slope(day, "vols") if day._timeline.source == "series" else None
+    if slope is None and (slope := vol_slope(day, "forecasts")) is not None:
+        slope *= min(day.vol / day._past("forecasts", 1)[0], 1.0)
+    return slope or 0.0
 
 
 def agreement(first: Array, second: Array, lives: float) -> float:
@@ -90,6 +107,7 @@ def _completed(vols: Array, forecasts: Array) -> Array:
     """`vols`, with the forecast at its level wherever there was none, from the first known."""
     ratios = vols / forecasts
     gaps = np.isnan(vols)
-    if gaps.any() and not np.isnan(ratios).all():
-        vols = np.where(gaps, forecasts * math.exp(np.nanmean(np.log(ratios))), vols)
+    if gaps.any():  # a few days say little of the usual ratio
+        usual = np.nansum(np.log(ratios)) / (np.isfinite(ratios).sum() + _RATIO_PRIOR)
+        vols = np.where(gaps, forecasts * math.exp(usual), vols)
     return vols[1 + max(np.flatnonzero(np.isnan(vols)), default=-1) :]

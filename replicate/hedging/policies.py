@@ -36,13 +36,13 @@ def chosen(policies: Choices | None, option: Contract, cost: float) -> dict[str,
     named: dict[str, Policy] = {}
     offered = _offered(option, cost)
     usual = [name for name in offered if cost or name != _BAND]
-    for name, choice in _pairs(usual if policies is None else policies):
+    for name, choice in by_name(usual if policies is None else policies):
         if isinstance(choice, str) and checks.choice("policy", choice, BUILT_IN) not in offered:
             raise InputError(
                 f"the policy {choice!r} does not apply to a {title(option)}; choose among "
                 f"{', '.join(offered)}"
             )
-        policy = offered[choice] if isinstance(choice, str) else _checked(choice)
+        policy = offered[choice] if isinstance(choice, str) else checked_policy(choice)
         if not (isinstance(name, str) and name):
             raise InputError(f"a policy is named {name!r}; use text as the keys of policies=")
         if name in named or (name == REFERENCE and policy is not BUILT_IN[REFERENCE]):
@@ -68,7 +68,7 @@ def _offered(option: Contract, cost: float) -> dict[str, Policy]:
     return offered
 
 
-def _pairs(policies: Any) -> list[tuple[Any, Any]]:
+def by_name(policies: Any) -> list[tuple[Any, Any]]:
     if isinstance(policies, Mapping):
         return list(policies.items())
     single = isinstance(policies, str) or not isinstance(policies, Iterable)
@@ -81,7 +81,7 @@ def _name(choice: Any) -> str:
     return str(getattr(choice, "__name__", type(choice).__name__))
 
 
-def _checked(choice: Any) -> Policy:
+def checked_policy(choice: Any) -> Policy:
     try:
         policy: Policy = fresh(choice() if isinstance(choice, type) else choice)
     except TypeError as error:
@@ -92,6 +92,7 @@ def _checked(choice: Any) -> Policy:
     if not callable(policy):
         raise InputError(
             f"{choice!r} is not a policy; pass a built-in one's name, or a function (or an object "
-            "with __call__) that takes a Day and returns the shares to hold"
+            "with __call__) that takes a Day, or on quotes a Snapshot, and returns the shares"
+            " to hold"
         )
     return policy

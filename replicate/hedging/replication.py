@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,8 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import DataWarning, InputError
 from replicate.hedging.adapted import Adapted
-from replicate.hedging.day import Day
+from replicate.hedging.day import Day, Policy
+from replicate.hedging.deltas import black_scholes
 from replicate.hedging.evidence import Windows
 from replicate.strategy.fitting import fit
 from replicate.strategy.result import Strategy
@@ -31,8 +32,8 @@ class Replication:
 
     Args:
         lookback: Years of history to use at most; by default ten, or twenty option lives.
-        adapt: For European calls and puts, whether to follow each day's volatility and to move
-            towards the Black-Scholes delta where the history is unsure. Without it the position
+        adapt: For calls and puts, whether to follow each day's volatility and to move towards
+            the minimum-variance delta where the history is unsure. Without it the position
             is `Strategy.delta` as it stands. By default it is on, unless `settings` has
             `constraints`, `method` or `objective`.
         settings: Passed on to `fit`. With `cost`, it trades only at the edges of the fitted band.
@@ -57,34 +58,53 @@ class Replication:
 
     def __call__(self, day: Day) -> float:
         if day.step == 0:
-            self._hedge = self._fitted(day)
+            try:
+                self._hedge = self._fitted(day)
+            except TooLittleEvidence as error:
+                warnings.warn(f"held the Black-Scholes delta: {error}", DataWarning, stacklevel=2)
+                self._hedge = black_scholes
         return self._hedge(day)
 
-    def _fitted(self, day: Day) -> Callable[[Day], float]:
-        lookback = self._lookback or max(_LOOKBACK, 20 * day.time_left)
+    def _fitted(self, entry: Day) -> Policy:
+        """The hedge from `entry` on. It keeps no state, so it can be asked for any later day."""
+        entry, option = replace(entry, _early=0.0), entry.option
+        lookback = self._lookback or max(_LOOKBACK, 20 * entry.time_left)
         settings: dict[str, Any] = {"held_out": False, **self._settings}
-        solve = partial(fit, day.option, rate=day.rate, dividend_yield=day.dividend_yield)
-        if not (self._adapt and type(day.option) is pde.European):
-            paths = day.spot * np.exp(Windows.known_on(day, lookback).moves)
-            return partial(_as_fitted, solve(paths, **settings))
+        solve = partial(fit, rate=entry.rate, dividend_yield=entry.dividend_yield)
+        if not (self._adapt and type(option) in (pde.European, pde.American)):
+            return partial(_as_fitted, _fit_whole(solve, entry, lookback, settings))
         try:
-            windows = Windows.known_on(day, lookback)
-            halves = _paths_by_half(windows, day)
+            windows = Windows.known_on(entry, lookback)
         except InputError as error:
-            warnings.warn(f"held the Black-Scholes delta: {error}", DataWarning, stacklevel=2)
-            return lambda day: float(day.greeks().delta)
-        strategies = [solve(paths, **{"levels": _LEVELS, **settings}) for paths in halves]
-        return Adapted(day, windows, strategies)
+            raise TooLittleEvidence(str(error)) from None
+        european = pde.European(option.kind, option.strike, option.expiry)
+        settings = {"levels": _LEVELS, **settings}
+        strategies = [solve(european, half, **settings) for half in _paths_by_half(windows, entry)]
+        return Adapted(entry, windows, strategies)
+
+
+class TooLittleEvidence(InputError):
+    """The history cannot say how to hedge this option."""
+
+
+def _fit_whole(solve: Any, entry: Day, lookback: float, settings: dict[str, Any]) -> Strategy:
+    paths = entry.spot * np.exp(Windows.known_on(entry, lookback).moves)
+    for time, cash in entry.dividends:
+        step = round(time * entry._timeline.per_year)
+        paths[:, step:] *= np.maximum(1 - cash / paths[:, step, None], 1e-3)
+    carry = {"dividends": entry.dividends} if entry.dividends else {}
+    strategy: Strategy = solve(entry.option, paths, **carry, **settings)
+    return strategy
 
 
 def _as_fitted(strategy: Strategy, day: Day) -> float:
     return float(strategy.delta(day.time, day.spot, touched=day.touched, holding=day.holding))
 
 
-def _paths_by_half(windows: Windows, day: Day) -> list[Array]:
-    halves = [day.spot * np.exp(windows.moves[half]) for half in windows.halves()]
+def _paths_by_half(windows: Windows, entry: Day) -> list[Array]:
+    halves = [entry._bare_spot * np.exp(windows.moves[half]) for half in windows.halves()]
     for paths in halves:
-        sides = np.sign(paths[:, -1] - day.option.strike)
+        sides = np.sign(paths[:, -1] - entry.option.strike)
         if min(np.sum(sides > 0), np.sum(sides < 0)) < _LEAST_BEYOND:
-            raise InputError("too few past windows end beyond the strike to fit on")
+            raise TooLittleEvidence("too few past windows end beyond the strike to fit on")
     return halves

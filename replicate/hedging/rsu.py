@@ -24,14 +24,15 @@ class PaperReplication:
             # `fit` would ask for more paths, and so few are the recipe.
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 self._fit(day)
-        price = math.log(day.spot) + self._carry * day.time_left
+        price = math.log(day._bare_spot) + self._carry * day.time_left
         stock = np.interp(price, self._log_levels, self._stock[day.step])  # rule (6)
         return float(stock * math.exp(-self._yield * day.time_left))
 
     def _fit(self, day: Day) -> None:
         closes = day._past("closes", _PATHS * day.steps + 1)
         paths = historical_paths(
-            closes, day.option.expiry, day.steps, vol=day.vol, windows="disjoint", scaling=None,
+            closes, day.option.expiry, day.steps, day._bare_spot, day.vol,
+             windows="disjoint", scaling=None,
             lookback=len(closes),
         )  # fmt: skip
         as_printed = day.rate >= 0 and day.dividend_yield == 0

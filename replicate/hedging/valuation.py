@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 import pdesolvers as pde
-from pdesolvers import normal
+from pdesolvers import checks, normal
 from pdesolvers.arrays import Array
 from replicate.contracts import Book, Contract, Payoff
 from replicate.paths.historical import TRADING_DAYS
@@ -15,16 +16,44 @@ from replicate.paths.historical import TRADING_DAYS
 _BARRIER_SHIFT = 0.5826  # deviations of one step (Broadie, Glasserman and Kou, 1997)
 _SHOCKS = np.linspace(-8.0, 8.0, 8_001)
 _CHANCES = normal.pdf(_SHOCKS) * (_SHOCKS[1] - _SHOCKS[0])
-_TREE_TOLERANCE = 2e-5  # of the strike
+_ROOT_TWO = math.sqrt(2)
+
+
+class Formula:
+    """`pde.black_scholes` for one option, with the four figures that a hedge needs made quickly."""
+
+    def __init__(
+        self, kind: str, strike: float, expiry: float, spot: float, rate: float, vol: float,
+        dividend_yield: float,
+    ) -> None:  # fmt: skip
+        self._kind = kind
+        self._terms: dict[str, Any] = {"strike": strike, "expiry": expiry, "spot": spot, "vol": vol}
+        self._terms |= {"rate": rate, "dividend_yield": dividend_yield}
+        if not (expiry > 0 and spot > 0 and vol < checks.MAX_VOL):
+            return  # `__getattr__` knows the limits, and what to refuse
+        sign, spread = (1 if kind == "call" else -1), vol * math.sqrt(expiry)
+        shares, cash = math.exp(-dividend_yield * expiry), strike * math.exp(-rate * expiry)
+        d1 = math.log(shares * spot / cash) / spread + spread / 2
+        density = shares * math.exp(-(d1**2) / 2) / normal.ROOT_TWO_PI
+        self.delta = sign * shares * math.erfc(-sign * d1 / _ROOT_TWO) / 2
+        owed = sign * cash * math.erfc(-sign * (d1 - spread) / _ROOT_TWO) / 2
+        self.price = max(spot * self.delta - owed, 0.0)
+        self.gamma, self.vega = density / (spot * spread), density * spot * math.sqrt(expiry)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(pde.black_scholes(self._kind, **self._terms), name)
 
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """`option` with `steps` closes to go. An American one is valued as not exercised today."""
+    """`option` with `years` to go. A barrier is watched at `per_year` closes."""
 
     option: Contract
-    steps: int
     model: pde.BlackScholes
+    years: float
+    per_year: int = TRADING_DAYS
 
     @property
     def price(self) -> float:
@@ -40,47 +69,36 @@ class Valuation:
 
     @cached_property
     def vega(self) -> float:
-        if not isinstance(self.option, pde.American | pde.Barrier):
-            return self.gamma * self.model.spot**2 * self.model.vol * self.steps / TRADING_DAYS
+        if not isinstance(self.option, pde.Barrier):
+            return self.gamma * self.model.spot**2 * self.model.vol * self.years
         lower = replace(self.model, vol=0.98 * self.model.vol)
         return (self.price - replace(self, model=lower).price) / (self.model.vol - lower.vol)
 
     @cached_property
     def _found(self) -> Array:
-        return _value(self.option, self.steps, self.model)
+        return self._value(self.option)
 
-
-def exercises(option: pde.American, steps: int, model: pde.BlackScholes) -> bool:
-    """Whether exercise now pays more than waiting is worth."""
-    paid = float(option.payoff(model.spot))
-    european = Valuation(pde.European(option.kind, option.strike, option.expiry), steps, model)
-    if paid <= european.price + 1e-12 * option.strike:  # decides most days, with no tree
-        return False
-    return paid > Valuation(option, steps, model).price
-
-
-def _value(option: Contract, steps: int, model: pde.BlackScholes) -> Array:
-    """Price, delta and gamma."""
-    if isinstance(option, Book):
-        return np.asarray(sum(size * _value(leg, steps, model) for leg, size in option.legs))
-    if isinstance(option, Payoff):
-        return _integrated(option, steps / TRADING_DAYS, model)
-    option = replace(option, expiry=steps / TRADING_DAYS)
-    if isinstance(option, pde.Barrier):
-        shift = _BARRIER_SHIFT * model.vol / math.sqrt(TRADING_DAYS)
-        option = replace(
-            option, barrier=option.barrier * math.exp(-shift if option.is_down else shift)
-        )
-    if isinstance(option, pde.American):
-        tree = pde.BinomialTree(exercise_dates=steps)
-        found = pde.price(option, model, tree, _TREE_TOLERANCE * max(option.strike, model.spot))
-    else:
-        found = pde.price(option, model, "analytic")
-    return np.array([found.price, found.delta, found.gamma])
+    def _value(self, option: Contract) -> Array:
+        """Price, delta and gamma."""
+        model = self.model
+        if isinstance(option, Book):
+            return np.asarray(sum(size * self._value(leg) for leg, size in option.legs))
+        if isinstance(option, Payoff):
+            return _integrated(option, self.years, model)
+        option = replace(option, expiry=self.years)
+        if isinstance(option, pde.Barrier):
+            shift = _BARRIER_SHIFT * model.vol / math.sqrt(self.per_year)
+            option = replace(
+                option, barrier=option.barrier * math.exp(-shift if option.is_down else shift)
+            )
+        found = pde.price(option, model, None if model.dividends else "analytic")
+        return np.array([found.price, found.delta, found.gamma])
 
 
 def _integrated(option: Payoff, expiry: float, model: pde.BlackScholes) -> Array:
     """Derivatives fall on the lognormal density, so the payoff may jump."""
+    if model.dividends:
+        raise pde.InputError("a Payoff is not valued with cash dividends; pass dividend_yield=")
     spread, spot = model.vol * math.sqrt(expiry), model.spot
     drift = (model.flat_rate - model.flat_yield) * expiry - spread**2 / 2
     paid = option.payoff(spot * np.exp(drift + spread * _SHOCKS)) * _CHANCES

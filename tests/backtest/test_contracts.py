@@ -76,8 +76,11 @@ def test_the_holder_exercises_when_waiting_is_worth_less(dated, kind, rate, life
 
 @pytest.mark.parametrize("plain", [rp.European("put", 98, 1), rp.Digital("call", 101, 1)])
 def test_a_function_is_valued_as_the_contract_that_it_spells(plain):
-    ours, exact = Valuation(rp.Payoff(plain.payoff, 1), 21, MODEL), Valuation(plain, 21, MODEL)
-    up, down = (Valuation(plain, 21, replace(MODEL, vol=vol)).price for vol in (0.2001, 0.1999))
+    ours, exact = (
+        Valuation(rp.Payoff(plain.payoff, 1), MODEL, 1 / 12),
+        Valuation(plain, MODEL, 1 / 12),
+    )
+    up, down = (Valuation(plain, replace(MODEL, vol=vol), 1 / 12).price for vol in (0.2001, 0.1999))
     assert exact.vega == pytest.approx((up - down) / 0.0002, rel=1e-5)
     for greek in ("price", "delta", "gamma", "vega"):
         assert getattr(ours, greek) == pytest.approx(getattr(exact, greek), rel=0.01)
@@ -87,7 +90,7 @@ def test_the_barrier_premium_allows_for_daily_watching():
     option = rp.Barrier("call", 100, 21 / 252, 97, "down_and_out")
     paths = pde.simulate(MODEL, option.expiry, steps=21, n_paths=200_000, seed=1)
     paid = option.payoff(paths[:, -1]) * (paths.min(axis=1) > 97) * np.exp(-0.05 * option.expiry)
-    assert Valuation(option, 21, MODEL).price == pytest.approx(paid.mean(), rel=0.012)
+    assert Valuation(option, MODEL, 1 / 12).price == pytest.approx(paid.mean(), rel=0.012)
     assert pde.price(option, MODEL).price < 0.95 * paid.mean()
 
 

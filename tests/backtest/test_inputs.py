@@ -11,7 +11,7 @@ import pytest
 
 import replicate as rp
 from replicate.backtest import sharing
-from replicate.hedging.timeline import forecast
+from replicate.hedging.timeline import timeline
 
 
 @pytest.mark.parametrize(
@@ -130,15 +130,16 @@ def test_stale_prices_and_a_crash_leave_positions_sensible(lognormal):
 
 def test_another_clock_and_dividends_counted_twice_are_warned_of(lognormal):
     closes = lognormal(300)
-    with pytest.warns(rp.DataWarning, match="365 closes a year"):
-        rp.backtest(closes.set_axis(pd.date_range("2020", periods=300)), rate=0.01, policies=[])
+    weekly = closes.set_axis(pd.date_range("2020", periods=300, freq="W"))
+    with pytest.warns(rp.DataWarning, match="52 closes a year"):
+        rp.backtest(weekly, rate=0.01, policies=[])
     closes.attrs["adjusted"] = True
     with pytest.warns(rp.DataWarning, match="twice"):
         rp.backtest(closes, dividend_yield=0.02, policies=[])
 
 
 def test_the_forecast_is_unbiased(lognormal):
-    variances = forecast(lognormal(20_000, vol=0.35).to_numpy(), 21) ** 2
+    variances = timeline(lognormal(20_000, vol=0.35), None, 0.0, 0.0, 21).vols ** 2
     assert math.sqrt(np.nanmean(variances)) == pytest.approx(0.35, rel=0.02)
 
 

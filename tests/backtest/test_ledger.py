@@ -87,3 +87,33 @@ def test_profits_do_not_depend_on_the_unit_of_price(skewed):
         rp.backtest(scale * closes[:300], implied_vol=vols, cost=0.001).pnl for scale in (1e-4, 1e6)
     )
     np.testing.assert_allclose(small, large, atol=1e-6)
+
+
+def test_a_market_that_never_shuts_has_365_days(lognormal):
+    closes = lognormal(400, vol=0.5).set_axis(pd.date_range("2020", periods=400))
+    sold = rp.backtest(closes, steps=30, implied_vol=0.6, policies=[]).options.iloc[0]
+    assert sold["premium"] / sold["spot"] == pytest.approx(0.06854, abs=1e-5)
+
+
+def test_cash_dividends_are_priced_and_paid(dated):
+    closes = dated([100, 104, 98, 103])
+    test = rp.backtest(
+        closes, "call", 1.01, 3, start="2001", implied_vol=0.3, dividends={"2001-01-03": 2.0},
+        policies={"half": lambda day: 0.5},
+    )  # fmt: skip
+    shocks, chances = np.polynomial.hermite_e.hermegauss(60)
+    spread = 0.3 * (2 / 252) ** 0.5
+    ex = 100 * np.exp(spread * shocks - spread**2 / 2) - 2
+    later = pde.black_scholes("call", strike=101, expiry=1 / 252, spot=ex, rate=0, vol=0.3).price
+    premium = np.average(later, weights=chances)
+    assert test.pnl["half"].item() == pytest.approx((premium + 1.5 + 1 - 2) / 100, abs=2e-5)
+
+
+def test_a_curve_is_rolled_on_from_the_first_entry(lognormal):
+    curve, rates = pde.Curve([1, 2], [0.05, 0.03]), {}
+
+    def watch(day):
+        return rates.setdefault(day.date, day.rate)
+
+    rp.backtest(lognormal(700), every=300, rate=curve, policies=watch, workers=1)
+    assert sorted({round(rate, 9) for rate in rates.values()}) == [0.01, 0.05]

@@ -15,7 +15,7 @@ from pdesolvers.curve import Curve
 from pdesolvers.errors import DataWarning, InputError
 from replicate.backtest.traded.tape import SAME_PRICE, Tape
 from replicate.backtest.walk import _span
-from replicate.hedging.timeline import _STALE_RATE, _known
+from replicate.hedging.timeline import STALE_RATE, known_on
 from replicate.market.carry import dated_dividends
 from replicate.market.quotes import Quotes
 from replicate.market.tables.timestamps import parse_day
@@ -136,7 +136,7 @@ def _dated(name: str, series: Any) -> pd.Series:
 def _rates(name: str, given: Any, dates: pd.DatetimeIndex) -> Array | Curve:
     if isinstance(given, Curve):
         return given
-    rates = _known(name, given, dates, checks.rate, _STALE_RATE)
+    rates = known_on(name, given, dates, checks.rate, STALE_RATE)
     if np.isnan(rates).any():
         raise InputError(
             f"{name} has no recent value on {dates[np.isnan(rates)][0]:%Y-%m-%d}; extend it, or "

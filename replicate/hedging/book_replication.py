@@ -1,0 +1,110 @@
+"""The `replication` policy for a book: the stock that stands against each leg, and their sum.
+
+Without quotes, `replay` gives the back-test's hedge of each leg. With them, the market's own
+volatility sets each delta, and the fit adds what that delta leaves out: volatility moves with the
+price.
+"""
+
+import math
+import warnings
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+import pdesolvers as pde
+from pdesolvers.arrays import Array
+from pdesolvers.errors import DataWarning, PricingError
+from pdesolvers.normal import ROOT_TWO_PI
+from replicate.hedging.adapted import within_bounds
+from replicate.hedging.snapshot import Snapshot
+from replicate.paths import historical_paths
+from replicate.paths.historical import TRADING_DAYS
+from replicate.strategy.fitting import fit
+from replicate.surface.marks import board_of, mark_columns
+
+_LIVES = np.array([2, 5, 21, 63])  # closes; a skew times the root of the life changes slowly
+_LOOKBACK, _FEWEST = 2520, 250  # closes
+# A strike's volatility moves by about half of the skew (Bergomi's stickiness ratio of 3 / 2).
+_STICKINESS = 0.5
+_LEVELS = 17
+
+
+def replication(snapshot: Snapshot) -> float:
+    """The shares to hold against the whole book."""
+    legs = snapshot.legs
+    sizes = legs["quantity"].to_numpy(float) * legs["multiplier"].to_numpy(float)
+    return float(-np.sum(sizes * positions(snapshot)[0])) + 0.0
+
+
+replication.memoryless = True  # type: ignore[attr-defined]
+
+
+def positions(snapshot: Snapshot) -> tuple[Array, Array]:
+    """For each leg, the shares that replicate one option, and on what basis."""
+    legs = snapshot.legs
+    if snapshot.chain is None or legs.empty:
+        if "position" in legs:
+            return legs["position"].to_numpy(float), legs["basis"].to_numpy(object)
+        return legs["delta"].to_numpy(float), np.full(len(legs), "delta: no quotes", object)
+    years, delta, vega = (legs[name].to_numpy(float) for name in ("years", "delta", "vega"))
+    closes = np.maximum(legs["closes"].to_numpy(float), 1.0)
+    lives = _LIVES[np.abs(np.log(closes[:, None] / _LIVES)).argmin(axis=1)]
+    past = _until_last_month(snapshot.history, snapshot.time).tobytes()
+    fitted = np.array([_fitted_skew(past, int(life)) for life in lives])
+    quoted = _quoted_skews(snapshot)
+    # History and the smile must agree on the sign, and the milder of them is believed.
+    skew = np.where(fitted * quoted > 0, np.sign(fitted) * np.minimum(abs(fitted), abs(quoted)), 0)
+    target = delta + _STICKINESS * skew * vega / (snapshot.spot * np.sqrt(np.maximum(years, 1e-12)))
+    sign = np.where(legs["kind"].to_numpy(object) == "call", 1.0, -1.0)
+    basis = np.select(
+        [np.isnan(fitted), legs["mark"].to_numpy(object) == "model"],
+        ["delta: too little history to fit on", "delta: the chain tells no volatility"],
+        "replication",
+    )
+    return within_bounds(target, delta, sign), basis.astype(object)
+
+
+def _until_last_month(history: pd.Series, now: pd.Timestamp) -> Array:
+    """Ten years change little in a month, so one fit serves all of its days."""
+    known = history.to_numpy(float)[: history.index.searchsorted(now.normalize().replace(day=1))]
+    known = known[-_LOOKBACK:]
+    # Adjusted closes are rescaled by every new dividend; their returns stay the same.
+    return np.asarray(np.diff(np.log(known)).round(9))
+
+
+@lru_cache(maxsize=64)
+def _fitted_skew(returns: bytes, steps: int) -> float:
+    """The fitted hedge less the delta at the fitted price, at the money, over the normal density.
+
+    That is the slope of volatility in the log price, times the root of the life; NaN if unknown.
+    """
+    closes, expiry = np.exp(np.cumsum(np.frombuffer(returns))), steps / TRADING_DAYS
+    if len(closes) < max(_FEWEST, 10 * steps):
+        return math.nan
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            paths = historical_paths(closes, expiry, steps, 1.0, 0.16, lookback=10, drift=0.0)
+            strategy = fit(pde.European("call", 1.0, expiry), paths, levels=_LEVELS, held_out=False)
+    except PricingError:
+        return math.nan
+    # At the money, a call worth C has a Black-Scholes delta of (1 + C) / 2.
+    return float((strategy.delta(0.0, 1.0) - (1 + strategy.price) / 2) * ROOT_TWO_PI)
+
+
+def _quoted_skews(snapshot: Snapshot) -> Array:
+    """The same from each leg's smile, between half a deviation below the forward and above it."""
+    assert snapshot.chain is not None
+    legs = snapshot.legs
+    board = board_of(
+        snapshot.chain, snapshot.rate, snapshot.dividend_yield, snapshot.dividends, snapshot.spot
+    )
+    forward, root_years = legs["forward"].to_numpy(float), np.sqrt(legs["years"].to_numpy(float))
+    expiry, root = legs["expiry"].to_numpy("datetime64[D]"), legs["root"].to_numpy(object)
+
+    def vols(strikes: Array) -> Array:
+        return np.asarray(mark_columns(board, strikes >= forward, strikes, expiry, root)["vol"])
+
+    middle = vols(forward)
+    reach = np.exp(np.nan_to_num(middle) * root_years / 2)
+    return np.asarray((vols(forward * reach) - vols(forward / reach)) / middle)

@@ -1,0 +1,156 @@
+"""The moment at which advice is given: its calendar, its time, its spot, and the closes known."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from pdesolvers import checks
+from pdesolvers.errors import DataWarning, InputError
+from replicate.hedging.timeline import dated_closes, year_of
+from replicate.market import Chain, last_close
+from replicate.market.exchanges import CRYPTO, EXCHANGES, INDIA, US, Exchange
+from replicate.market.tables.timestamps import Moment, parse_moment
+
+_SAME_SPOT = 0.002
+_LEAP = 0.2  # in the logarithm: a move since the last close that is more often a slip
+_YEAR = 250  # closes
+
+
+@dataclass(frozen=True, eq=False)
+class Present:
+    """`closes` are those known at `time`, which is zone-free on the `exchange`'s clock."""
+
+    exchange: Exchange
+    time: pd.Timestamp
+    spot: float
+    closes: pd.Series
+
+    @property
+    def closes_to_spot(self) -> pd.Series:
+        """The closes, ending with the spot as today's."""
+        today = self.time.normalize()
+        before = self.closes.iloc[: self.closes.index.searchsorted(today)]
+        return pd.concat([before, pd.Series([self.spot], [today])])
+
+
+def at_a_spot(
+    history: pd.Series, calendar: str | None, time: Moment | None, spot: float | None
+) -> Present:
+    """Without a `time`, the history's last close; without a `spot`, the last close known."""
+    closes = daily_closes(history)
+    exchange = EXCHANGES[calendar or calendar_of(closes)]
+    if time is None:
+        now = exchange.local(closes.index[-1])
+    else:
+        now = exchange.local(parse_moment("time", time))
+        if exchange.closes(now, now).empty:
+            now = exchange.last_close(now)
+    known = _known_at(closes, exchange, now)
+    missed = exchange.count(exchange.local(known.index[-1]), now)
+    ends = f"the history's last close by {now:%Y-%m-%d %H:%M} is that of {known.index[-1]:%Y-%m-%d}"
+    if spot is None and missed:
+        raise InputError(f"{ends}, which is not the spot; pass spot=, or a longer history")
+    if spot is None and now.normalize() > known.index[-1]:
+        _warn(f"{ends}, and is taken as the spot; pass spot=")
+    if missed > (now >= exchange.local(now.normalize())):
+        _warn(f"{ends}, so the volatility and the hedge miss what came since; bring it up to date")
+    known = _in_the_units_of_strikes(known, history, spot)
+    spot = float(known.iloc[-1]) if spot is None else checks.positive("spot", spot)
+    return _checked(Present(exchange, now, spot, known))
+
+
+def dated_chain(chain: Chain, history: pd.Series, time: Moment | None, spot: float | None) -> Chain:
+    """The chain, told the time and the spot if it lacks them. It cannot be moved to others."""
+    if not isinstance(chain, Chain):
+        raise InputError(f"chain is a {type(chain).__name__}; make one with read_chain")
+    remedy = "since its prices belong to that moment; or pass one implied_vol= in its place"
+    if not (chain.quote_time or chain.latest_trade):
+        if time is None:
+            time = daily_closes(history).index[-1]
+            _warn(f"{chain.source} is undated, and is taken as of {time:%Y-%m-%d}; pass time=")
+        chain = replace(chain, quote_time=time)
+    elif time is not None and replace(chain, quote_time=time).as_of != chain.as_of:
+        raise InputError(f"{chain.source} was quoted at {chain.as_of}; leave out time=, {remedy}")
+    if spot is None or chain.spot is None:
+        return chain if spot is None else replace(chain, spot=spot)
+    if abs(math.log(checks.positive("spot", spot) / chain.spot)) > _SAME_SPOT:
+        raise InputError(f"{chain.source} has a spot of {chain.spot:g}; leave out spot=, {remedy}")
+    return chain
+
+
+def at_a_chain(history: pd.Series, chain: Chain, spot: float) -> Present:
+    exchange, now = EXCHANGES[chain.exchange], chain.as_of
+    known = _known_at(daily_closes(history), exchange, now)
+    if exchange.count(exchange.local(known.index[-1]), now) > 5:
+        _warn(
+            f"the history ends on {known.index[-1]:%Y-%m-%d}, well before the quotes of "
+            f"{now:%Y-%m-%d}; bring it up to date"
+        )
+    present = Present(exchange, now, spot, known)
+    return present if history.attrs.get("adjusted") else _checked(present)
+
+
+def daily_closes(history: pd.Series) -> pd.Series:
+    closes = dated_closes(history)
+    if closes.index.is_normalized:
+        return closes
+    closes = closes.set_axis(closes.index.normalize())
+    return closes[~closes.index.duplicated(keep="last")]
+
+
+def calendar_of(closes: pd.Series) -> str | None:
+    """The calendar whose days the last year of closes kept; None for plain weekdays."""
+    if year_of(closes) == EXCHANGES[CRYPTO].closes_a_year:
+        return CRYPTO
+    days = closes.index[-_YEAR:]
+    if len(pd.bdate_range(days[0], days[-1])) > len(days):
+        for name in (US, INDIA):
+            if (
+                len(
+                    days.symmetric_difference(EXCHANGES[name].closes(days[0], days[-1]).normalize())
+                )
+                < 4
+            ):
+                return name
+    return None
+
+
+def _known_at(closes: pd.Series, exchange: Exchange, now: pd.Timestamp) -> pd.Series:
+    closed = now >= exchange.local(now.normalize())
+    known = closes.iloc[: closes.index.searchsorted(now.normalize(), "right" if closed else "left")]
+    if len(known) < 2:
+        raise InputError(
+            f"the history starts on {closes.index[0]:%Y-%m-%d}, too late for advice on "
+            f"{now:%Y-%m-%d}; pass a year or more of earlier closes"
+        )
+    return known
+
+
+def _in_the_units_of_strikes(known: pd.Series, history: pd.Series, spot: float | None) -> pd.Series:
+    """Adjusted closes are rescaled to end at the unadjusted one, or failing that left alone."""
+    if not getattr(history, "attrs", {}).get("adjusted"):
+        return known
+    try:
+        known.attrs = history.attrs
+        return known * (last_close(known)[1] / known.iloc[-1])
+    except InputError:
+        if spot is None:
+            raise
+        _warn("the history is adjusted, so the move to spot= may be wrong; pass unadjusted closes")
+        return known
+
+
+def _checked(present: Present) -> Present:
+    last = float(present.closes.iloc[-1])
+    if abs(math.log(present.spot / last)) > _LEAP:
+        _warn(
+            f"the spot, {present.spot:g}, is {present.spot / last - 1:+.0%} from the history's "
+            f"last close, {last:g}; check that both are of the options' underlying"
+        )
+    return present
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=5)

@@ -1,0 +1,207 @@
+"""From what a trader has to hand to the `Snapshot` that a policy decides on."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers.curve import Rate
+from pdesolvers.errors import DataWarning, InputError
+from replicate.hedging import present as moments
+from replicate.hedging.present import Present
+from replicate.hedging.replay import Replay
+from replicate.hedging.snapshot import Snapshot
+from replicate.hedging.timeline import Dated, Dividends, aligned, doubts
+from replicate.market import Chain
+from replicate.market.carry import dated_dividends, project_dividends
+from replicate.market.listings import Listing, listing_of
+from replicate.market.tables.finding import listing as listed
+from replicate.market.tables.timestamps import Moment
+from replicate.surface.marks import board_of, mark
+
+TERMS = ["root", "kind", "strike", "expiry", "quantity", "multiplier", "opened", "hedge"]
+_MARKS = "years closes forward discount american bid ask price vol delta gamma vega theta mark"
+_OTHER_UNDERLYING = 3.0  # times the spot, or a third of it: no book's usual strike
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """The arguments of `advise` by these names, for one underlying."""
+
+    history: pd.Series
+    implied_vol: Dated | None = None
+    chain: Chain | None = None
+    rate: Dated | Rate = 0.0
+    dividend_yield: Dated | Rate = 0.0
+    dividends: Dividends = None
+    spot: float | None = None
+    time: Moment | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """A snapshot of the live legs, with the legs that have settled and what was assumed."""
+
+    snapshot: Snapshot
+    settled: pd.DataFrame
+    vol_source: str
+    notes: list[str]
+
+
+def situation(book: pd.DataFrame, market: Market) -> Situation:
+    """`book` is as `read_positions` gives it."""
+    chain, is_stock = market.chain, (book["kind"] == "stock").to_numpy()
+    options = book[~is_stock]
+    if chain is not None:
+        chain = moments.dated_chain(chain, market.history, market.time, market.spot)
+        market, calendar, now = replace(market, chain=chain), chain.exchange, chain.as_of
+    else:
+        stated = [listing_of(root).calendar for root in book["root"].unique()]
+        present = moments.at_a_spot(
+            market.history, next(filter(None, stated), None), market.time, market.spot
+        )
+        calendar, now = present.exchange.calendar, present.time
+    _check_one_underlying(book, chain, calendar)
+    last = options["expiry"].max() if len(options) else now
+    market = replace(market, dividends=_dividends(market.dividends, now, last, calendar))
+    listings = [_listing(leg, chain, calendar) for leg in options.itertuples()]
+    options = options.assign(multiplier=[each.multiplier for each in listings])
+    if chain is None:
+        legs, live, source = _modelled(options, listings, market, present)
+    else:
+        present, legs, live = _quoted(options, market, chain)
+        source = f"implied, leg by leg, from {chain.source}"
+    _check_strikes(legs, present.spot)
+    vols = market.implied_vol if isinstance(market.implied_vol, pd.Series) else None
+    snapshot = Snapshot(
+        time=now,
+        spot=present.spot,
+        history=present.closes,
+        legs=legs,
+        shares=float(book["quantity"].to_numpy()[is_stock].sum()),
+        chain=chain,
+        implied_vols=None if vols is None else _up_to(vols, now),
+        rate=_today("rate", market.rate, now),
+        dividend_yield=_today("dividend_yield", market.dividend_yield, now),
+        dividends=market.dividends,
+    )
+    guesses = [str(each) for each in dict.fromkeys(listings) if each.guessed and each.root]
+    return Situation(snapshot, options.loc[~live, TERMS], source, guesses)
+
+
+def _listing(leg: Any, chain: Chain | None, calendar: str | None) -> Listing:
+    """The root's terms, under whatever the row itself states."""
+    if chain is None:
+        found = replace(listing_of(leg.root, calendar), calendar=calendar)
+    else:
+        found = chain.listing(leg.root or None)
+    if not leg.style and np.isnan(leg.multiplier):
+        return found
+    return found.stating(
+        american=leg.style == "american" if leg.style else None,
+        multiplier=None if np.isnan(leg.multiplier) else leg.multiplier,
+    )
+
+
+def _modelled(
+    options: pd.DataFrame, listings: list[Listing], market: Market, present: Present
+) -> tuple[pd.DataFrame, Any, str]:
+    """The live legs with their marks, which rows those are, and where the volatility came from."""
+    closes, vol = present.closes_to_spot, market.implied_vol
+    inputs = vol, market.rate, market.dividend_yield
+    recent = aligned(closes.iloc[-2521:], *inputs, 21, market.dividends)
+    for doubt in doubts(recent, market.history.attrs):
+        _warn(doubt)
+    if reason := recent.missing(-1):
+        raise InputError(reason.partition(";")[0] + "; pass one that reaches today")
+    replay = Replay(closes, present.time, *inputs, market.dividends)
+    pairs = list(zip(options.itertuples(), listings, strict=True))
+    live = np.array([terms.years(present.time, leg.expiry) > 0 for leg, terms in pairs], bool)
+    marks = [replay.marked(*pair) for pair, alive in zip(pairs, live, strict=True) if alive]
+    names = [*_MARKS.split(), "position", "basis"]
+    legs = options.loc[live, TERMS].join(pd.DataFrame(marks, options.index[live], names))
+    if not isinstance(vol, pd.Series):
+        return legs, live, "forecast from the history" if vol is None else "implied, as given"
+    dated = _up_to(vol, present.time).index[-1]
+    if dated.normalize() < closes.index[-1]:
+        _warn(f"implied_vol ends on {dated:%Y-%m-%d}, so it has missed the move since; extend it")
+    return legs, live, f"implied, from the series on {dated:%Y-%m-%d}"
+
+
+def _quoted(
+    options: pd.DataFrame, market: Market, chain: Chain
+) -> tuple[Present, pd.DataFrame, Any]:
+    if market.implied_vol is not None and not isinstance(market.implied_vol, pd.Series):
+        raise InputError(
+            "a chain gives each leg its own volatility; leave out implied_vol=, or pass its past "
+            "as a dated series"
+        )
+    now, closes = chain.as_of, moments.daily_closes(market.history)
+    carry: dict[str, Any] = {
+        "rate": _today("rate", market.rate, now),
+        "dividend_yield": _today("dividend_yield", market.dividend_yield, now),
+        "dividends": market.dividends,
+        "spot": float(closes.iloc[max(closes.index.searchsorted(now, "right") - 1, 0)]),
+    }
+    present = moments.at_a_chain(market.history, chain, board_of(chain, **carry).spot)
+    legs = mark(chain, options[TERMS], **carry)
+    if legs["vol"].isna().any():
+        forecast = aligned(present.closes, None, 0.0, 0.0, 21).vols[-1]
+        if np.isnan(forecast):
+            raise InputError(f"{chain.source} has no usable quote, and the history is too short")
+        _warn(f"{chain.source} has no usable quote, so the forecast of {forecast:.1%} is used")
+        legs = mark(chain, options[TERMS], vol=forecast, **carry)
+    live = (legs["mark"] != "expired").to_numpy()
+    return present, legs[live], live
+
+
+def _dividends(
+    given: Dividends, now: pd.Timestamp, until: pd.Timestamp, calendar: str | None
+) -> pd.Series | None:
+    """Those paid, and those to come by `until`: announced, or else projected."""
+    if given is None:
+        return None
+    known = dated_dividends(given)
+    coming = project_dividends(known, now, max(until, now), calendar)
+    return dated_dividends({**known[: now.normalize()], **coming})
+
+
+def _today(name: str, given: Any, now: pd.Timestamp) -> Any:
+    if not isinstance(given, pd.Series):
+        return given
+    if (known := _up_to(given, now)).empty:
+        raise InputError(f"{name} has no value by {now:%Y-%m-%d}; extend it, or pass a number")
+    return float(known.iloc[-1])
+
+
+def _up_to(series: pd.Series, now: pd.Timestamp) -> pd.Series:
+    if not isinstance(series.index, pd.DatetimeIndex):
+        raise InputError("a series of volatilities or rates must be indexed by date")
+    known = series.dropna().tz_localize(None).sort_index()
+    return known[known.index.normalize() <= now]
+
+
+def _check_one_underlying(book: pd.DataFrame, chain: Chain | None, calendar: str | None) -> None:
+    roots = [*book["root"].unique(), *(() if chain is None else chain.roots)]
+    tickers = sorted({listing_of(root, calendar).ticker for root in roots if root})
+    if len(tickers) > 1:
+        raise InputError(
+            f"the positions{'' if chain is None else ' and the chain'} are on several underlyings "
+            f"({listed(tickers)}), and one history cannot serve them; pass a history for each, by "
+            "name"
+        )
+
+
+def _check_strikes(legs: pd.DataFrame, spot: float) -> None:
+    ratios = legs["strike"].to_numpy(float) / spot
+    if len(ratios) and np.abs(np.log(ratios)).min() > np.log(_OTHER_UNDERLYING):
+        _warn(
+            f"no strike is near the spot of {spot:g} (they start at {spot * ratios.min():g}); "
+            "check that the history is of the options' own underlying"
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=5)

@@ -1,0 +1,222 @@
+"""A desk's positions, from a file or a frame: one row for each holding of options or stock."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers import checks
+from pdesolvers.errors import InputError
+from replicate.market.tables.dates import day_order, read_dates
+from replicate.market.tables.finding import Table, cut_table, headings, listing
+from replicate.market.tables.numbers import read_numbers
+from replicate.market.tables.sheets import HEAD_ROWS, Sheet, Source, is_blank, read_sheet
+from replicate.market.vendors.symbols import parse_symbol
+
+MAX_POSITIONS = 20_000
+# Each of our columns, with its other headings from the most to the least telling.
+_HEADINGS = {
+    "quantity": "quantity qty netqty netquantity netposition position pos contracts lots size",
+    "kind": "kind putcall callput cp pc cpflag right optiontype opttype type",
+    "strike": "strike strikeprice exerciseprice",
+    "expiry": "expiry expiration expirydate expirationdate expdate exp maturity",
+    "symbol": "occ occsymbol optionsymbol contractsymbol localsymbol contract symbol ticker",
+    "root": "root underlying underlyingsymbol underlyingticker",
+    "multiplier": "multiplier mult contractsize contractmultiplier lotsize",
+    "opened": "opened opendate dateopened tradedate entrydate entry",
+    "style": "style exercisestyle exercise american",
+    "side": "side longshort buysell direction action",
+    "hedge": "hedge",
+}
+_WORDS: dict[str, dict[Any, str]] = {
+    "kind": {
+        "call": "call calls c ce",
+        "put": "put puts p pe",
+        "stock": "stock stk share shares equity etf underlying s",
+        "": "option options opt",
+    },
+    "style": {"american": "american a am true yes 1", "european": "european e eu false no 0"},
+    "side": {1: "long l buy b bot bought", -1: "short s sell sld sold written"},
+    "hedge": {True: "true yes y 1", False: "false no n 0"},
+}
+_TICKER = re.compile(r"[$^/.]?[A-Z][A-Z\d.&-]{0,11}")
+_SHORT_SYMBOL = re.compile(r"[.-]?([A-Z]{1,6})(\d{6})([CP])(\d{1,5}(?:\.\d+)?)")  # .SPY240315C500
+
+
+def read_positions(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """A row a holding: root, kind, strike, expiry, quantity, multiplier, style, opened and hedge.
+
+    `quantity` is contracts, or shares where `kind` is 'stock', and is negative for short. An OCC
+    symbol can stand for root, kind, strike and expiry. What the source does not say is '' or NaN.
+
+    >>> from io import StringIO
+    >>> book = read_positions(StringIO("Symbol,Qty\\nSPY240315P00500000,-10\\nSPY,300\\n"))
+    >>> book[["root", "kind", "strike", "expiry", "quantity"]]
+      root   kind  strike     expiry  quantity
+    0  SPY    put   500.0 2024-03-15     -10.0
+    1  SPY  stock     NaN        NaT     300.0
+    """
+    table, at = _table(read_sheet(source), columns or {}, header)
+    if len(table.rows) > MAX_POSITIONS:
+        raise InputError(
+            f"{table.name} has {len(table.rows):,} positions; split it into books of at most "
+            f"{MAX_POSITIONS:,}"
+        )
+    found = _cells(table, at, day_order(table) if day_first is None else day_first, decimal)
+    rows = [_position(table, at, i, row) for i, row in enumerate(found.to_dict("records"))]
+    book = pd.DataFrame(rows)
+    book["quantity"] = _signed(table, at, found)
+    dated = dict.fromkeys(("expiry", "opened"), "datetime64[s]")
+    names = ["root", "kind", "strike", "expiry", "quantity", "multiplier", "style", "opened"]
+    return book.astype(dated)[[*names, "hedge"]]
+
+
+def _key(heading: object) -> str:
+    return re.sub(r"\(.*\)|[\W_]", "", str(heading).lower())
+
+
+def _table(
+    sheet: Sheet, columns: Mapping[str, str], header: int | None
+) -> tuple[Table, dict[str, int]]:
+    """The table, and the position in it of each of our columns that it has."""
+    theirs = {checks.choice("columns", ours, _HEADINGS): _key(t) for t, ours in columns.items()}
+    lines = range(HEAD_ROWS) if header is None else [checks.count("header", header, low=0)]
+    rows = {line: headings(sheet.rows[line]) for line in lines if line < len(sheet.rows)}
+    for line, row in rows.items():
+        keys = [_key(heading) for heading in row]
+        free = [key for key in keys if key not in theirs.values()]
+        named = {
+            ours: theirs.get(ours) or next((key for key in usual.split() if key in free), None)
+            for ours, usual in _HEADINGS.items()
+        }
+        at = {ours: keys.index(key) for ours, key in named.items() if key in keys}
+        if {"quantity", *theirs} <= set(at) and {"kind", "symbol"} & set(at):
+            for twice in [row[place] for place in at.values() if keys.count(keys[place]) > 1]:
+                raise InputError(f"{sheet.name} has two columns headed {twice!r}; rename one")
+            if all(map(is_blank, (cell for cells in sheet.rows[line + 1 :] for cell in cells))):
+                raise InputError(f"{sheet.name} holds no positions; add a row for each")
+            return _whole(sheet, cut_table(sheet, row, line + 1), at, line + 1), at
+    seen = max(rows.values(), key=lambda row: sum(map(bool, row)), default=[])
+    raise InputError(
+        f"{sheet.name} needs a quantity, with either kind, strike and expiry or an OCC symbol, but "
+        f"its headings are {listing(seen, 30) or 'missing'}; map yours to ours, as in "
+        "columns={'Held': 'quantity'}, and give their row, from 0, as header="
+    )
+
+
+def _whole(sheet: Sheet, table: Table, at: dict[str, int], start: int) -> Table:
+    """Rows without figures pass for captions, but one that names a holding must not vanish."""
+    kept = set(table.lines)
+    for line, row in enumerate(sheet.rows[start:], start + 1):
+        cell = row[at["kind"]] if at.get("kind", len(row)) < len(row) else None
+        if line not in kept and any(_key(cell) in each.split() for each in _WORDS["kind"].values()):
+            raise InputError(f"{sheet.name}, line {line}: the quantity is missing; add it")
+    return table
+
+
+def _cells(
+    table: Table, at: dict[str, int], day_first: bool | None, decimal: str | None
+) -> pd.DataFrame:
+    """Every one of our columns, read as what it holds."""
+    found: dict[str, Any] = {"strike": np.nan, "multiplier": np.nan, "symbol": "", "root": ""}
+    found |= dict.fromkeys(("expiry", "opened"), pd.NaT) | dict.fromkeys(_WORDS, "")
+    numeric = [name for name in ("quantity", "strike", "multiplier") if name in at]
+    found |= zip(numeric, read_numbers(table, [at[name] for name in numeric], decimal), strict=True)
+    for name, place in at.items():
+        cells = table.column(place)
+        if name in ("expiry", "opened"):
+            found[name] = _dates(table, place, day_first)
+        elif name in _WORDS:
+            found[name] = [_word(table, row, place, name) for row in range(len(cells))]
+        elif name in ("symbol", "root"):
+            found[name] = ["" if cell is None else str(cell).strip().upper() for cell in cells]
+    return pd.DataFrame(found)
+
+
+def _dates(table: Table, place: int, day_first: bool | None) -> pd.DatetimeIndex:
+    """Stock has no expiry, so a cell may be empty; one that is filled must be a date."""
+    cells = table.column(place)
+    filled = [row for row, cell in enumerate(cells) if re.search(r"\d", str(cell or ""))]
+    days = np.full(len(cells), np.datetime64("NaT"), "datetime64[D]")
+    if filled:
+        days[filled] = read_dates(table.select(filled), place, day_first)
+    for row in filled:
+        if np.isnat(days[row]):
+            raise table.fault(row, place, "is not a date; write it as YYYY-MM-DD")
+    return pd.DatetimeIndex(days)
+
+
+def _word(table: Table, row: int, place: int, name: str) -> Any:
+    cell = table.rows[row][place]
+    if not (key := "" if cell is None else _key(int(cell) if cell in (0, 1) else cell)):
+        return ""
+    for meaning, words in _WORDS[name].items():
+        if key in words.split():
+            return meaning
+    usual = " or ".join(words.split()[0] for words in list(_WORDS[name].values())[:3])
+    raise table.fault(row, place, f"is unknown; write {usual}")
+
+
+def _position(table: Table, at: dict[str, int], row: int, cells: dict[str, Any]) -> dict[str, Any]:
+    """One row, completed from its symbol and checked."""
+
+    def refuse(problem: str) -> InputError:
+        return InputError(f"{table.name}, line {table.lines[row]}: {problem}")
+
+    symbol = cells["symbol"]
+    if terms := _terms_in(symbol):
+        for name in ("kind", "strike", "expiry"):
+            stated = cells[name]
+            if stated != "" and not pd.isna(stated) and stated != terms[name]:
+                raise refuse(f"{symbol} disagrees with the {name}, {stated}; mend or drop one")
+        cells = cells | terms
+    elif _TICKER.fullmatch(symbol):
+        cells = cells | {"root": cells["root"] or symbol}
+        if not cells["kind"] and pd.isna(cells["expiry"]) and not cells["strike"] > 0:
+            cells["kind"] = "stock"
+    if not cells["kind"]:
+        raise refuse(
+            f"{repr(symbol[:60]) if symbol else 'this row'} is neither stock nor a known option; "
+            "give its kind, strike and expiry, or an OCC symbol such as SPY240315C00500000"
+        )
+    if not abs(cells["quantity"]) < 1e12:
+        raise table.fault(row, at["quantity"], "is not a number of contracts; mend it")
+    if cells["kind"] == "stock":
+        if cells["strike"] > 0 and not pd.isna(cells["expiry"]):
+            raise refuse("stock has no strike or expiry; clear them, or give call or put as kind")
+        return cells | {"strike": np.nan, "expiry": pd.NaT, "multiplier": 1.0, "hedge": False}
+    if not 0 < cells["strike"] < np.inf or pd.isna(cells["expiry"]):
+        raise refuse(f"a {cells['kind']} needs a strike above zero and an expiry date; add them")
+    if cells["multiplier"] <= 0 or np.isinf(cells["multiplier"]):
+        raise table.fault(row, at["multiplier"], "must be above zero; leave it empty for the usual")
+    if not 1900 < cells["expiry"].year < 2200 or cells["opened"] > cells["expiry"]:
+        raise refuse(f"it cannot expire on {cells['expiry']:%Y-%m-%d}; check expiry and opened")
+    return cells | {"hedge": bool(cells["hedge"])}
+
+
+def _terms_in(symbol: str) -> dict[str, Any]:
+    parts = parse_symbol(symbol)
+    if parts is None and (short := _SHORT_SYMBOL.fullmatch(symbol)):
+        parts = short[1], short[2], "call" if short[3] == "C" else "put", float(short[4])
+    if parts is None:
+        return {}
+    expiry = pd.to_datetime("20" + parts[1], format="%Y%m%d", errors="coerce")
+    return {"root": parts[0], "expiry": expiry, "kind": parts[2], "strike": parts[3]}
+
+
+def _signed(table: Table, at: dict[str, int], cells: pd.DataFrame) -> Any:
+    """Quantities with the sign of any column of sides."""
+    quantity, side = cells["quantity"].to_numpy(), cells["side"].to_numpy(object)
+    for row in np.flatnonzero((side == 1) & (quantity < 0))[:1]:
+        raise table.fault(row, at["side"], "is long, but its quantity is negative; mend one")
+    return np.where(side == -1, -np.abs(quantity), quantity)
