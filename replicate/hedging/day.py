@@ -12,7 +12,7 @@ import pdesolvers as pde
 from pdesolvers import checks
 from pdesolvers.arrays import Array
 from replicate.hedging.timeline import Timeline
-from replicate.hedging.valuation import Formula, Valuation
+from replicate.hedging.valuation import Formula, Valuation, exercises
 from replicate.market.carry.dividends import AT_ONCE
 
 
@@ -110,7 +110,7 @@ class Day:
     @property
     def exercises(self) -> bool:
         """Whether the option is American, and exercise now pays more than waiting is worth."""
-        return isinstance(self.option, pde.American) and bool(self.greeks().exercise)
+        return isinstance(self.option, pde.American) and bool(exercises(**self._american(self.vol)))
 
     def __repr__(self) -> str:
         return f"<Day {self.date:%Y-%m-%d}, step {self.step} of {self.steps}, spot {self.spot:g}>"
@@ -119,17 +119,16 @@ class Day:
         if type(self.option) is pde.European or self.touched:  # a knock-out is over by then
             return self._european(vol)
         if isinstance(self.option, pde.American):
-            return self._american(vol)
+            return pde.american(**self._american(vol))
         return Valuation(self.option, self._model(vol), self.time_left, self._timeline.per_year)
 
-    def _american(self, vol: float) -> Any:
+    def _american(self, vol: float) -> dict[str, Any]:
         """A dividend is lost to whoever has not exercised by the close before it goes ex."""
         sooner = (1 - self._early) / self._timeline.per_year
-        return pde.american(
-            self.option.kind, strike=self.option.strike, expiry=self.time_left, spot=self.spot,
-            rate=self.rate, vol=vol, dividend_yield=self.dividend_yield,
-            dividends=[(max(time - sooner, AT_ONCE), cash) for time, cash in self.dividends],
-        )  # fmt: skip
+        eves = [(max(time - sooner, AT_ONCE), cash) for time, cash in self.dividends]
+        terms = {"kind": self.option.kind, "strike": self.option.strike, "expiry": self.time_left}
+        market = {"spot": self.spot, "rate": self.rate, "dividend_yield": self.dividend_yield}
+        return {**terms, **market, "vol": vol, "dividends": eves}
 
     def _european(self, vol: float) -> Formula:
         """Bos and Vandermark: near dividends come off the spot, and far ones join the strike."""

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-import pdesolvers as pde
 from pdesolvers.arrays import BoolArray
 from replicate.hedging.snapshot import Snapshot
+from replicate.hedging.valuation import exercises
 from replicate.market.carry import dividend_times
 from replicate.market.exchanges import EXCHANGES, US
 from replicate.market.listings import YEAR, listing_of
@@ -43,6 +43,5 @@ def pays_to_exercise(snapshot: Snapshot) -> BoolArray:
         terms |= {"underlying": "future", "dividend_yield": 0.0}
     else:
         terms["dividends"] = dividend_times(snapshot.dividends, close, calendar=listing.calendar)
-    option = pde.american(kind[found].astype(str), **terms)
-    found[found] = option.exercise
+    found[found] = exercises(kind[found].astype(str), **terms)
     return np.asarray(found)

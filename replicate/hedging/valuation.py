@@ -1,6 +1,7 @@
 """The Black-Scholes value of every contract that can be back-tested, watched at the closes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import pdesolvers as pde
 from pdesolvers import checks, normal
 from pdesolvers.arrays import Array
 from replicate.contracts import Book, Contract, Payoff
+from replicate.market.carry.dividends import AT_ONCE
 from replicate.paths.historical import TRADING_DAYS
 
 _BARRIER_SHIFT = 0.5826  # deviations of one step (Broadie, Glasserman and Kou, 1997)
@@ -93,6 +95,16 @@ class Valuation:
             )
         found = pde.price(option, model, None if model.dividends else "analytic")
         return np.array([found.price, found.delta, found.gamma])
+
+
+def exercises(kind: Any, dividends: Sequence[tuple[float, float]] = (), **terms: Any) -> Any:
+    """Whether American options with `pde.american`'s terms are best exercised at this close."""
+    due = sum(cash for time, cash in dividends if time <= AT_ONCE)
+    if not due:
+        return pde.american(kind, dividends=dividends, **terms).exercise
+    later = [(time, cash) for time, cash in dividends if time > AT_ONCE]
+    waiting = pde.american(kind, dividends=later, **terms | {"spot": terms["spot"] - due}).price
+    return (np.asarray(kind) == "call") & (terms["spot"] - terms["strike"] > waiting)
 
 
 def _integrated(option: Payoff, expiry: float, model: pde.BlackScholes) -> Array:
