@@ -26,6 +26,14 @@ def report(
     offline: options.Offline = False,
     quiet: Annotated[bool, Option("--quiet", help="Print only warnings and failures.")] = False,
     json: options.Json = False,
+    backfill: Annotated[
+        bool,
+        Option(
+            "--backfill",
+            help="Fill the store from the past quotes that each underlying's backfill key names, "
+            "so that percentiles and usual gaps work at once.",
+        ),
+    ] = False,
     only_at: Annotated[
         str | None,
         Option(
@@ -56,7 +64,14 @@ def report(
     if not quiet:
         output.announce_compilation()
     with _logging(logging.WARNING if quiet else logging.INFO):
-        done = run_job(job, workers=workers, scheduler=scheduler, offline=offline, rebuild=rebuild)
+        done = run_job(
+            job,
+            workers=workers,
+            scheduler=scheduler,
+            offline=offline,
+            rebuild=rebuild,
+            backfill=backfill,
+        )
     if json:
         output.print_json({"index": str(index.absolute()), "symbols": done.to_dict("records")})
     elif not quiet:

@@ -1,20 +1,24 @@
 """From one underlying's inputs to every number in its report. Workers run this."""
 
+import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from pdesolvers.errors import InputError, PricingError
+from pdesolvers.errors import DataWarning, InputError, PricingError
 from replicate.market import Chain
-from replicate.report import arbitrage, measures
+from replicate.report import arbitrage, densities, measures, realised, term, verdicts, yardsticks
 from replicate.report.sources import Inputs, noting
 from replicate.smile import Smile, smile
+from replicate.surface import VolSurface, fit_surface
 from replicate.surface.expiries import Expiry, choose, contracts, live_expiries
 
+_Part = TypeVar("_Part")
 _WELL_QUOTED = 10  # bids
 _FACTS = ("root", "forward", "forward_source", "rate", "rate_source", "american")
 _VIOLATIONS = {"rule": "str", "kind": "str", "strike": float, "against": "str", "gain": float}
@@ -22,10 +26,10 @@ _VIOLATIONS = {"rule": "str", "kind": "str", "strike": float, "against": "str", 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """The tables of docs/report-format.md, and why each missing expiry failed."""
+    """The tables of docs/report-format.md, fields for `run.json`, and why any expiry failed."""
 
     tables: dict[str, pd.DataFrame]
-    headline: dict[str, float]
+    fields: dict[str, Any]
     failures: dict[str, str]
     notes: list[str]
 
@@ -35,33 +39,29 @@ def analyse(inputs: Inputs, threads: int = 1) -> Results:
     settings, notes = inputs.settings, list[str]()
     days = chosen_expiries(inputs.chain, settings.expiries, settings.root)
     with noting(notes), threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-        attempts = dict(zip(days, pool.map(partial(_attempt, inputs), days), strict=True))
-    # A Friday and the Saturday after it may name one expiry.
-    found = {each.market.expiry: each for each in attempts.values() if isinstance(each, Smile)}
-    smiles = list(found.values())
-    failures = {day: each for day, each in attempts.items() if isinstance(each, str)}
-    if not smiles:
-        raise InputError(next(iter(failures.values())))
+        # The longest first, so that the threads finish together.
+        started = {day: pool.submit(_attempt, inputs, day) for day in reversed(days)}
+        fitting = pool.submit(_optional, "surface", _surface, inputs)
+        attempts = {day: started[day].result() for day in days}
+        # A Friday and the Saturday after it may name one expiry.
+        found = {each.market.expiry: each for each in attempts.values() if isinstance(each, Smile)}
+        failures = {day: each for day, each in attempts.items() if isinstance(each, str)}
+        if not (smiles := list(found.values())):
+            raise InputError(next(iter(failures.values())))
+        calibrating = pool.submit(_optional, "Heston smile", yardsticks.heston, smiles)
+        surface = fitting.result()
+        tables, heston = _tables(inputs, smiles, surface), calibrating.result()
+        tables["smiles"]["heston_vol"] = yardsticks.model_vols(heston, smiles)
 
-    surface = [measures.by_delta(each.table, each.forward, each.market.years) for each in smiles]
-    parts = {
-        "smiles": [each.table for each in smiles],
-        "expiries": list(map(_facts, smiles, surface)),
-        "surface": surface,
-        "dropped": list(map(_dropped, smiles)),
-        "arbitrage": [
-            _violations(inputs.chain, *pair)
-            for pair in zip(smiles, [*smiles[1:], None], strict=True)
-        ],
+    expiries, deltas = tables["expiries"], tables["surface"]
+    fields = {
+        "headline": measures.headline(expiries, deltas, inputs.history, inputs.chain.spot),
+        "gaps": verdicts.gaps(expiries, deltas),
+        "fit": surface and _fit(surface),
+        "heston": heston and yardsticks.parameters(heston),
+        "book": None,
     }
-    dates = [each.market.expiry for each in smiles]
-    tables = {
-        name: pd.concat(pieces, keys=dates, names=["expiry"]).reset_index(0).reset_index(drop=True)
-        for name, pieces in parts.items()
-    }
-    market = np.array([each["market_vol"] for each in surface])
-    headline = measures.at_tenor(tables["expiries"]["days"].to_numpy(), market)
-    return Results(tables, headline, failures, sorted(notes))
+    return Results(tables, fields, failures, sorted(notes))
 
 
 def chosen_expiries(chain: Chain, wanted: list[int | str], root: str | None) -> list[str]:
@@ -90,15 +90,79 @@ def explain(error: BaseException) -> str:
 
 
 def _attempt(inputs: Inputs, day: str) -> Smile | str:
-    """One expiry's smile with its benchmarks, or else why there is none."""
-    options = inputs.settings.model_dump(exclude={"expiries"})
-    if options["scaling"] == "none":
-        options["scaling"] = None
+    """One expiry's smile with the engines' prices, or else why there is none."""
+    settings = inputs.settings
+    paths: dict[str, Any] = {"lookback": settings.lookback, "scaling": settings.scaling}
+    if settings.scaling == "none":
+        paths["scaling"] = None
     try:
-        found = smile(inputs.chain, inputs.history, day, **options)
-        return replace(found, table=found.table.join(measures.benchmarks(found)))
+        found = smile(inputs.chain, inputs.history, day, **inputs.terms, **paths)
+        return replace(found, table=found.table.join(yardsticks.engines(found)))
     except Exception as error:  # even a fault of ours must not cost the other expiries
         return explain(error)
+
+
+def _optional(name: str, make: Callable[..., _Part], *arguments: Any) -> _Part | None:
+    """A part that the page can do without; if it fails, the page says why."""
+    try:
+        return make(*arguments)
+    except Exception as error:
+        warnings.warn(f"the {name} is left out: {explain(error)}", DataWarning, stacklevel=2)
+        return None
+
+
+def _surface(inputs: Inputs) -> VolSurface:
+    return fit_surface(inputs.chain, events=inputs.settings.events, **inputs.terms)
+
+
+def _fit(surface: VolSurface) -> dict[str, Any]:
+    spreads = surface.table[surface.table["ask"] > surface.table["bid"]]
+    days = 365 * surface.expiries["years"]
+    return {
+        "spreads": len(spreads),
+        "inside": int(spreads["inside"].sum()),
+        "variance_swap": surface.vix() if days.min() <= measures.TENOR <= days.max() else None,
+    }
+
+
+def _tables(
+    inputs: Inputs, smiles: list[Smile], surface: VolSurface | None
+) -> dict[str, pd.DataFrame]:
+    deltas = [measures.by_delta(each.table, each.forward, each.market.years) for each in smiles]
+    parts = {
+        "smiles": [_with_interest(inputs.chain, each) for each in smiles],
+        "expiries": list(map(_facts, smiles, deltas)),
+        "surface": deltas,
+        "dropped": list(map(_dropped, smiles)),
+        "arbitrage": [
+            _violations(inputs.chain, *pair)
+            for pair in zip(smiles, [*smiles[1:], None], strict=True)
+        ],
+        "density": [_density(each, surface) for each in smiles],
+    }
+    dates = [each.market.expiry for each in smiles]
+    tables = {
+        name: pd.concat(pieces, keys=dates, names=["expiry"]).reset_index(0).reset_index(drop=True)
+        for name, pieces in parts.items()
+    }
+    tables["term"] = term.of_surface(surface) if surface else term.of_expiries(tables["expiries"])
+    return tables | {"cone": realised.cone(inputs.history)}
+
+
+def _with_interest(chain: Chain, found: Smile) -> pd.DataFrame:
+    listed, keys = _contracts(chain, found), ["strike", "kind"]
+    listed = listed.reindex(columns=[*keys, "open_interest"]).drop_duplicates(keys)
+    own = found.table.drop(columns="open_interest", errors="ignore")
+    return own.merge(listed.astype({"open_interest": float}), "left", keys)
+
+
+def _density(found: Smile, surface: VolSurface | None) -> pd.DataFrame:
+    table = surface and _optional("density", densities.densities, found, surface)
+    return pd.DataFrame(columns=densities.COLUMNS, dtype=float) if table is None else table
+
+
+def _contracts(chain: Chain, found: Smile) -> pd.DataFrame:
+    return contracts(chain, Expiry(found.market.expiry, found.market.root, found.market.years))
 
 
 def _facts(found: Smile, surface: pd.DataFrame) -> pd.DataFrame:
@@ -118,8 +182,7 @@ def _dropped(found: Smile) -> pd.DataFrame:
 
 def _violations(chain: Chain, found: Smile, later: Smile | None) -> pd.DataFrame:
     market = found.market
-    quotes = contracts(chain, Expiry(market.expiry, market.root, market.years))
-    rows = list(arbitrage.across_strikes(quotes, market.discount))
+    rows = list(arbitrage.across_strikes(_contracts(chain, found), market.discount))
     if later is not None:
         rows += arbitrage.across_expiries(market, later.market)
     table = pd.DataFrame(rows, columns=list(_VIOLATIONS)).astype(_VIOLATIONS)

@@ -6,8 +6,8 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -23,14 +23,16 @@ from pydantic import (
 
 from pdesolvers import checks
 from pdesolvers.errors import InputError
-from replicate.market.exchanges import EXCHANGES, INDIA, US, exchange_of
+from replicate.market.exchanges import EXCHANGES, INDIA, US
+from replicate.market.listings import exchange_of
 from replicate.market.tables.decoding import read_bytes
 from replicate.market.tables.finding import shorten
 from replicate.market.tables.timestamps import parse_day, parse_moment
 from replicate.market.yahoo.downloads import TICKER
 
-VERSION = 1
+VERSION = 2
 YAHOO = "yahoo:"
+_FILE_KEYS = {"history", "chain", "backfill", "dividends", "curve", "listings", "positions"}
 _MAX_BYTES = 2**20
 _INDIAN_TICKER = re.compile(r"NSEI|NSEBANK|BSESN|.+\.(NS|BO)")  # as Yahoo spells them
 
@@ -59,10 +61,20 @@ def _tenor(name: str, value: object) -> int | str:
 
 
 def _listed(value: object) -> object:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | dt.date) else value
+
+
+def _dividends(name: str, value: object) -> str | dict[str, float]:
+    if isinstance(value, str):
+        return _one_line(value)
+    if not isinstance(value, dict):
+        raise ValueError("must name a file, or give cash by ex-date, as in { 2030-02-08 = 0.25 }")
+    return {_day(name, day): checks.non_negative(name, cash) for day, cash in value.items()}
 
 
 _Text = Annotated[str, Field(max_length=1000), AfterValidator(_one_line)]
+_Files = Annotated[list[_Text], Field(min_length=1), BeforeValidator(_listed)]
+_Day = Annotated[str, _checked(_day)]
 _Rate = Annotated[float, _checked(checks.rate)]
 
 
@@ -80,17 +92,28 @@ class Settings(BaseModel):
     lookback: float | None = Field(None, gt=0, le=200)
     root: _Text | None = None
     american: bool | None = None
+    curve: _Files | None = None
+    events: Annotated[list[_Day], Field(max_length=200), BeforeValidator(_listed)] = []
+    listings: _Text | None = None
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        if self.rate is not None and self.curve:
+            raise ValueError("rate and curve both set the interest rate; remove one")
+        return self
 
 
 class Underlying(Settings):
     symbol: Annotated[_Text, Field(max_length=60)]
     title: _Text | None = None
     history: _Text | None = None
-    chain: Annotated[list[_Text], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    chain: _Files | None = None
+    backfill: _Files | None = None
+    dividends: Annotated[str | dict[str, float], _checked(_dividends)] | None = None
     spot: Annotated[float, _checked(checks.positive)] | None = None
     quote_time: Annotated[dt.datetime, _checked(parse_moment)] | None = None
-    expiry: Annotated[str, _checked(_day)] | None = None
-    exchange: Literal["XNYS", "XBOM"] | None = None
+    expiry: _Day | None = None
+    exchange: Literal["XNYS", "XBOM", "XEUR", "CMES", "24/7"] | None = None
     column: _Text | None = None
     history_symbol: _Text | None = None
     day_first: bool | None = None
@@ -127,9 +150,10 @@ class Underlying(Settings):
 
 
 class Job(Settings):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     title: _Text = "Volatility smiles"
     output: _Text
+    charts: Literal["embedded", "shared"] = "embedded"
     underlying: list[Underlying] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -140,6 +164,13 @@ class Job(Settings):
                 raise ValueError(f"symbol {shorten(each.symbol)} is listed twice; rename one")
             seen.add(each.symbol)
         return self
+
+    def files(self) -> Iterator[str]:
+        """Every path that it names, as written."""
+        for part in (self, *self.underlying):
+            for value in part.model_dump(include=_FILE_KEYS).values():
+                names = value if isinstance(value, list) else [value]
+                yield from (name for name in names if isinstance(name, str))
 
     def zone(self) -> str:
         """The one clock on which the job can be timed."""
@@ -153,6 +184,8 @@ class Job(Settings):
         shared, own = (
             each.model_dump(include=keys, exclude_unset=True) for each in (self, underlying)
         )
+        if own.keys() & {"rate", "curve"}:  # either overrides both
+            shared |= {"rate": None, "curve": None}
         return Settings(**shared | own)
 
 
@@ -187,6 +220,15 @@ def read_job(path: str | os.PathLike[str]) -> Job:
 def locate(folder: Path, written: str) -> Path:
     """A path as the job file means it: from the file's own folder, or from `~`."""
     return folder / os.path.expanduser(written)  # noqa: PTH111, as Path's raises on "~stranger"
+
+
+def file_name(written: str) -> str:
+    """Pages get forwarded, so they name a file without saying where it is kept.
+
+    >>> file_name("/home/me/spx.csv"), file_name(r"C:\\data\\spx.csv")
+    ('spx.csv', 'spx.csv')
+    """
+    return PureWindowsPath(written).name or written
 
 
 def in_keys(message: str) -> str:

@@ -1,4 +1,4 @@
-"""A smile in a desk's terms: volatilities by delta, and the Black-Scholes yardsticks."""
+"""A smile in a desk's terms: volatilities by delta, and a day's headline."""
 
 import math
 
@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-import pdesolvers as pde
 from pdesolvers.arrays import Array
-from replicate.smile import Smile
+from replicate.report import realised
 
 DELTAS = (-0.05, -0.10, -0.25, 0.5, 0.25, 0.10, 0.05)  # forward deltas; 0.5 marks the forward
 TENOR = 30.0  # days, at which runs are compared with each other
-_BENCHMARK_PLACES = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])  # deviations from the forward
+FAR_TENOR = 91.0  # the term slope is the level there, less that at TENOR
+LIKE_TENOR = 1.5  # the ratio within which two tenors are compared from day to day
+FEWEST_DAYS = 20  # of stored runs, for a percentile or a usual gap
+_NEAR_ENOUGH = 0.25  # how far, as a share, an expiry may be from a tenor of the slope
 
 
 def by_delta(table: pd.DataFrame, forward: float, years: float) -> pd.DataFrame:
@@ -42,33 +44,31 @@ def shape(vols: Array) -> dict[str, float]:
     return {"atm_vol": level, "risk_reversal": call - put, "butterfly": (call + put) / 2 - level}
 
 
-def at_tenor(days: Array, surface: Array) -> dict[str, float]:
-    """`shape` at `TENOR`, linear in total variance; at the nearest expiry if none brackets it."""
+def at_tenor(days: Array, surface: Array, tenor: float = TENOR) -> dict[str, float]:
+    """`shape` at `tenor`, linear in total variance; at the nearest expiry if none brackets it."""
     quoted = ~np.isnan(surface[:, DELTAS.index(0.5)])
     if quoted.any():
         days, surface = days[quoted], surface[quoted]
-    tenor = float(np.clip(TENOR, days[0], days[-1]))
+    tenor = float(np.clip(tenor, days[0], days[-1]))
     weights = np.array([np.interp(tenor, days, unit) for unit in np.eye(len(days))])
     variance = (weights * days)[weights > 0] @ surface[weights > 0] ** 2
     return {"days": tenor} | shape(np.sqrt(variance / tenor))
 
 
-def benchmarks(smile: Smile) -> pd.DataFrame:
-    """Each engine's price under the flat volatility, as a volatility, at up to five strikes."""
-    years, vol = smile.market.years, smile.atm_vol
-    strikes = smile.table["strike"].to_numpy() / smile.forward
-    places = np.log(strikes) / (vol * math.sqrt(years))
-    rows = np.unique(np.abs(places - _BENCHMARK_PLACES[:, None]).argmin(axis=1))
-    rows = rows[np.abs(places[rows]) < 2.5]
-    kinds = smile.table["kind"].to_numpy()[rows]
-    # A price depends on total variance alone, and in this form any volatility is within the limits.
-    model, horizon = pde.BlackScholes(spot=1.0, rate=0.0, vol=1.0), vol**2 * years
-    options = [pde.European(*terms, horizon) for terms in zip(kinds, strikes[rows], strict=True)]
-    columns = {
-        f"{method}_vol": pde.implied_vol(
-            [pde.price(option, model, method).price for option in options],
-            kinds.tolist(), strike=strikes[rows], expiry=years, spot=1.0, rate=0.0,
-        )
-        for method in ("fd", "spectral", "mc")
-    }  # fmt: skip
-    return pd.DataFrame(columns, index=smile.table.index[rows])
+def headline(
+    expiries: pd.DataFrame, surface: pd.DataFrame, history: pd.Series, spot: float | None
+) -> dict[str, float]:
+    """The figures that are followed from day to day."""
+    days, vols = expiries["days"].to_numpy(), surface["market_vol"].to_numpy()
+    near, far = (at_tenor(days, vols.reshape(len(days), -1), each) for each in (TENOR, FAR_TENOR))
+    reached = max(abs(near["days"] / TENOR - 1), abs(far["days"] / FAR_TENOR - 1)) <= _NEAR_ENOUGH
+    first = expiries.iloc[0]
+    return near | {
+        "term_slope": far["atm_vol"] - near["atm_vol"] if reached else math.nan,
+        "realised_vol": realised.latest(history, TENOR),
+        "spot": spot or first["forward"] * math.exp(-first["rate"] * first["days"] / 365),
+    }
+
+
+def delta_label(delta: float) -> str:
+    return "ATM" if delta == 0.5 else f"{100 * abs(delta):.0f}{'C' if delta > 0 else 'P'}"

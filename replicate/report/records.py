@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from replicate.market.chain import COLUMNS
 from replicate.report.job import Underlying
 from replicate.report.sources import Inputs, closes_since, session
 from replicate.report.store import to_json
@@ -15,16 +14,20 @@ from replicate.report.store import to_json
 def describe(underlying: Underlying, inputs: Inputs, now: pd.Timestamp) -> dict[str, Any]:
     chain, history, day = inputs.chain, inputs.history, session(inputs.chain)
     stated = ("source", "spot", "quote_time", "latest_trade", "exchange", "skipped_rows")
+    dividends = {} if inputs.dividends is None else inputs.dividends
     record = {
         "symbol": underlying.symbol,
         "title": underlying.title,
         "quote_date": f"{day:%Y-%m-%d}",
-        "settings": inputs.settings.model_dump(),
+        "settings": inputs.settings.model_dump(exclude={"curve", "listings"}),
+        "curve": inputs.curve and {"times": inputs.curve.times, "rates": inputs.curve.rates},
+        "dividends": {f"{date:%Y-%m-%d}": cash for date, cash in dividends.items()},
+        "listings": [str(chain.listing(root)) for root in chain.roots if root],
         "chain": {name: getattr(chain, name) for name in stated},
         "history": {"source": history.attrs["source"], "last": history.index[-1]},
     }
     digest = hashlib.sha256(to_json(record).encode())
-    for table in (chain.quotes[COLUMNS], history.reset_index()):
+    for table in input_tables(inputs).values():
         digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
     return record | {
         "fingerprint": digest.hexdigest(),
@@ -37,7 +40,7 @@ def describe(underlying: Underlying, inputs: Inputs, now: pd.Timestamp) -> dict[
 
 def input_tables(inputs: Inputs) -> dict[str, pd.DataFrame]:
     history = pd.DataFrame({"date": inputs.history.index, "close": inputs.history.to_numpy()})
-    return {"quotes": inputs.chain.quotes[COLUMNS], "history": history}
+    return {"quotes": inputs.chain.quotes, "history": history}
 
 
 def _release() -> str | None:

@@ -6,24 +6,26 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pdesolvers import checks
-from pdesolvers.errors import DownloadError
+from pdesolvers.errors import DownloadError, InputError, SolverError
 from replicate.market.exchanges import EXCHANGES
-from replicate.report import pages, records, sources
+from replicate.report import records, sources
 from replicate.report.analysis import Results, analyse, explain
-from replicate.report.job import Job, Underlying, in_keys, locate, read_job
+from replicate.report.job import Job, Underlying, file_name, in_keys, locate, read_job
 from replicate.report.outcome import Outcome
-from replicate.report.sources import Inputs
+from replicate.report.site import Site
+from replicate.report.sources import Inputs, Sources
 from replicate.report.store import Run, Store, exclusive, log
 from replicate.workers import spread
 
 _Pending = tuple[dict[str, Any], Inputs]
+_PROGRESS = 25  # days of a backfill between lines in the log
 
 
 def run_job(
@@ -33,6 +35,7 @@ def run_job(
     scheduler: str | None = None,
     offline: bool = False,
     rebuild: bool = False,
+    backfill: bool = False,
 ) -> pd.DataFrame:
     """Run the job file at `path`, as `replicate report` does, and return a row per symbol.
 
@@ -45,6 +48,8 @@ def run_job(
         scheduler: The address of a Dask scheduler, whose workers then do the pricing.
         offline: Take tickers from the cache only.
         rebuild: Write every past page again from the store, and read no quotes.
+        backfill: Instead of today's quotes, price each day of past ones that the store lacks,
+            and write the page of the latest.
 
     >>> import pathlib, replicate as rp
     >>> rp.sample_chain().quotes.to_csv("quotes.csv", index=False)
@@ -66,19 +71,30 @@ def run_job(
     with exclusive(output):
         runner = _Runner(job, folder, Store(output), offline, _now())
         try:
+            if backfill:
+                runner.backfill(workers, scheduler)
             runner.republish(everything=rebuild)
-            if not rebuild:
+            if not (rebuild or backfill):
                 runner.refresh(workers, scheduler)
         except BaseException as error:
             runner.abandon(explain(error))
             raise
         finally:
-            pages.write_index(runner.store, job.title, runner.outcomes, runner.now)
+            runner.site.write_index(job.title, runner.outcomes, runner.now)
     return pd.DataFrame([vars(outcome) for outcome in runner.outcomes.values()])
 
 
 def _now() -> pd.Timestamp:
     return pd.Timestamp.now("UTC")
+
+
+@contextmanager
+def _noting_failure(missed: dict[str, str], day: str) -> Iterator[None]:
+    """Years of quotes have some bad days. A full disk or a lost cluster is not one of those."""
+    try:
+        yield
+    except (InputError, SolverError) as error:
+        missed[day] = explain(error)
 
 
 @dataclass
@@ -89,8 +105,10 @@ class _Runner:
     offline: bool
     now: pd.Timestamp
     outcomes: dict[str, Outcome] = field(init=False)
+    site: Site = field(init=False)
 
     def __post_init__(self) -> None:
+        self.site = Site(self.store, shared_charts=self.job.charts == "shared")
         self.outcomes = {each.symbol: Outcome(each.symbol) for each in self.job.underlying}
         for message in self.store.damaged:
             self._log(logging.WARNING, message)
@@ -101,7 +119,7 @@ class _Runner:
             for run in self.store.series(symbol):
                 if everything or run.unpublished.exists():
                     with self._guard(symbol):
-                        pages.publish(self.store, run)
+                        self.site.publish(run)
                         if everything:
                             self._settle(run, "rebuilt")
         for symbol in self.outcomes.keys() - self.store.runs.keys() if everything else ():
@@ -114,6 +132,28 @@ class _Runner:
         for (record, given), wait in spread(task, self._pending(), processes, scheduler):
             with self._guard(record["symbol"]):
                 self._keep(record, given, wait())
+
+    def backfill(self, workers: int, scheduler: str | None) -> None:
+        """Give each process a day. A day once stored is never priced again."""
+        for underlying in self.job.underlying:
+            symbol, missed = underlying.symbol, dict[str, str]()
+            with self._guard(symbol):
+                added, days = 0, self._past(underlying, missed)
+                for (record, given), wait in spread(analyse, days, workers, scheduler):
+                    with _noting_failure(missed, record["quote_date"]):
+                        self._store(record, given, wait(), page=False)
+                        added += 1
+                        if added % _PROGRESS == 0:
+                            self._log(logging.INFO, f"{symbol}: filled to {record['quote_date']}")
+                for day, reason in sorted(missed.items()):
+                    self._log(logging.WARNING, f"{symbol}: {day} is left out: {reason}")
+                self._log(logging.INFO, f"{symbol}: {added:,} days added to the store")
+                if len(missed) > added and len(missed) > len(self.store.series(symbol)):
+                    day = max(missed)
+                    self._fail(symbol, f"{len(missed):,} days failed, as on {day}: {missed[day]}")
+                for run in self.store.series(symbol)[-1:]:
+                    self.site.publish(run)
+                    self._settle(run, "new" if added else "unchanged")
 
     def abandon(self, reason: str) -> None:
         for outcome in self.outcomes.values():
@@ -128,6 +168,27 @@ class _Runner:
             if pending:
                 yield pending, pending[1]
 
+    def _past(
+        self, underlying: Underlying, missed: dict[str, str]
+    ) -> Iterator[tuple[_Pending, Inputs]]:
+        files, remarks = self._sources(underlying), list[str]()
+        with sources.noting(remarks):
+            quotes, _ = files.past_quotes(), files.history
+        for remark in remarks:
+            self._log(logging.WARNING, f"{underlying.symbol}: {remark}")
+        taken = set(self.store.runs.get(underlying.symbol, ()))
+        for day in quotes.dates[~quotes.dates.strftime("%Y-%m-%d").isin(taken)]:
+            record, notes = None, list[str]()
+            with _noting_failure(missed, f"{day:%Y-%m-%d}"), sources.noting(notes):
+                given = files.on(quotes, day)
+                record = records.describe(underlying, given, self.now)
+            if record and record["quote_date"] not in taken:  # Saturday's file is of Friday
+                taken.add(record["quote_date"])
+                yield (record | {"notes": notes}, given), given
+
+    def _sources(self, underlying: Underlying) -> Sources:
+        return Sources(underlying, self.job.settings(underlying), self.folder, self.offline)
+
     def _prepare(self, underlying: Underlying) -> _Pending | None:
         """Load an underlying's inputs, unless its market is closed or its report is done."""
         symbol, notes = underlying.symbol, list[str]()
@@ -138,9 +199,7 @@ class _Runner:
             self._log(logging.INFO, f"{symbol}: skipped, as the exchange is closed today")
             return None
         with sources.noting(notes):
-            given = sources.load(
-                underlying, self.job.settings(underlying), self.folder, self.offline
-            )
+            given = self._sources(underlying).today()
         if given.chain.stale and not self.offline:
             raise DownloadError(f"no fresh quotes came, so there is no new report ({notes[0]})")
         if given.history.attrs["stale"] and not self.offline:
@@ -148,22 +207,23 @@ class _Runner:
         record = records.describe(underlying, given, self.now)
         run = self.store.runs.get(symbol, {}).get(record["quote_date"])
         if run and run.fingerprint == record["fingerprint"] and not run.record()["failures"]:
-            if not pages.is_published(self.store, run):
-                pages.publish(self.store, run)
+            if not self.site.is_published(run):
+                self.site.publish(run)
             self._settle(run, "unchanged")
             return None
         if run and downloads:
             sources.check_not_thinner(given.chain, run.table("quotes"), run.date)
         return record | {"notes": notes}, given
 
+    def _store(self, record: dict[str, Any], given: Inputs, results: Results, page: bool) -> Run:
+        record = record | results.fields
+        record["failures"] = {day: self._worded(text) for day, text in results.failures.items()}
+        record["notes"] = list(dict.fromkeys(map(self._worded, record["notes"] + results.notes)))
+        return self.store.add(record, records.input_tables(given) | results.tables, page)
+
     def _keep(self, record: dict[str, Any], given: Inputs, results: Results) -> None:
-        record = record | {
-            "headline": results.headline,
-            "failures": {day: self._worded(reason) for day, reason in results.failures.items()},
-            "notes": list(map(self._worded, record["notes"] + results.notes)),
-        }
-        run = self.store.add(record, records.input_tables(given) | results.tables)
-        pages.publish(self.store, run)
+        run = self._store(record, given, results, page=True)
+        self.site.publish(run)
         for note in run.notes:
             self._log(logging.WARNING, f"{run.symbol}: {note}")
         for expiry, reason in results.failures.items():
@@ -173,7 +233,7 @@ class _Runner:
     def _settle(self, run: Run, status: str) -> None:
         outcome = self.outcomes.setdefault(run.symbol, Outcome(run.symbol))
         outcome.status, outcome.quote_date = status, run.date
-        outcome.page = str(pages.page_path(self.store, run))
+        outcome.page = str(self.site.page(run))
         outcome.stale = sources.closes_since(run.exchange, pd.Timestamp(run.date), self.now) > 0
         age = "stale " if outcome.stale and status != "rebuilt" else ""
         level = logging.WARNING if age else logging.INFO
@@ -194,8 +254,15 @@ class _Runner:
             self._log(logging.ERROR, f"{symbol}: {problem}")
 
     def _worded(self, message: str) -> str:
-        """Name files and keys as the job does."""
+        """Name keys as the job does, and files without their folders: pages get forwarded."""
+        for path in self._paths:
+            message = message.replace(path, file_name(path))
         return in_keys(re.sub(rf"(?<![^\s'(]){re.escape(f'{self.folder}{os.sep}')}", "", message))
+
+    @cached_property
+    def _paths(self) -> list[str]:
+        found = {str(locate(self.folder, name)) for name in self.job.files()}
+        return sorted(found, key=len, reverse=True)
 
     def _log(self, level: int, message: str) -> None:
         log.log(level, "%s", message := self._worded(message))

@@ -5,18 +5,25 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pdesolvers import Curve
 from pdesolvers.errors import DataWarning, DownloadError, InputError
 from replicate import market
-from replicate.market.exchanges import EXCHANGES, INDIA
-from replicate.report.job import Settings, Underlying, locate
-from replicate.surface.expiries import quote_clock, quote_date
+from replicate.market import carry
+from replicate.market.exchanges import EXCHANGES
+from replicate.market.listings import Listing, read_listings
+from replicate.market.quotes import Quotes, read_quotes
+from replicate.market.tables.timestamps import Moment
+from replicate.report.job import Settings, Underlying, file_name, locate
+from replicate.surface.expiries import quote_date
 
 _OTHER_SPOT = 0.005  # a relative difference beyond rounding, or a few minutes' lag
+_USUAL_OPENING = pd.Timedelta(hours=9, minutes=30)
 _LISTENING = threading.Lock()  # warning filters belong to the whole process
 
 
@@ -27,6 +34,15 @@ class Inputs:
     chain: market.Chain
     history: pd.Series
     settings: Settings
+    curve: Curve | None = None
+    dividends: pd.Series | None = None  # those to come
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """The arguments that `smile` and `fit_surface` share."""
+        terms = self.settings.model_dump(include={"rate", "dividend_yield", "root", "american"})
+        given = {"rate": self.curve, "dividends": self.dividends}
+        return terms | {name: value for name, value in given.items() if value is not None}
 
 
 @contextmanager
@@ -41,15 +57,120 @@ def noting(notes: list[str]) -> Iterator[None]:
             notes[:] = dict.fromkeys([*notes, *texts])
 
 
-def load(underlying: Underlying, settings: Settings, folder: Path, offline: bool) -> Inputs:
-    chain = _chain(underlying, folder, offline)
-    for conflict in _conflicts(underlying, chain, folder):
-        advice = "if the file has been refreshed, remove that key"
-        warnings.warn(f"{chain.source}: {conflict}; {advice}", DataWarning, stacklevel=2)
-    history = _history(underlying, folder, offline)
-    known = history[: quote_date(chain)]
-    # A history that starts too late is kept whole, for the smile to say when it starts.
-    return Inputs(chain, known if len(known) > 1 else history, settings)
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """One underlying's files and downloads. What many days share is read once."""
+
+    underlying: Underlying
+    settings: Settings
+    folder: Path
+    offline: bool
+
+    def today(self) -> Inputs:
+        chain = self._chain(self.underlying)
+        for conflict in self._conflicts(chain):
+            advice = "if the file has been refreshed, remove that key"
+            warnings.warn(f"{chain.source}: {conflict}; {advice}", DataWarning, stacklevel=2)
+        return self._with(chain)
+
+    def past_quotes(self) -> Quotes:
+        underlying = self.underlying
+        if not (names := underlying.backfill or (not underlying.chain_ticker and underlying.chain)):
+            raise InputError("there is nothing to backfill from; set backfill to past quotes")
+        paths = [locate(self.folder, name) for name in names]
+        return read_quotes(paths, symbol=self.settings.root, **self._dialect)
+
+    def on(self, quotes: Quotes, day: pd.Timestamp) -> Inputs:
+        chain = self._on_its_exchange(quotes.on(day))
+        return self._with(replace(chain, source=file_name(quotes.source)))
+
+    @cached_property
+    def history(self) -> pd.Series:
+        underlying = self.underlying
+        if ticker := underlying.history_ticker:
+            return market.download_history(ticker, column=underlying.column, offline=self.offline)
+        path = locate(self.folder, str(underlying.history))
+        if underlying.history == "sample" and not path.exists():
+            return market.sample_history()
+        history = market.read_history(
+            path, column=underlying.column, symbol=underlying.history_symbol, **self._dialect
+        )
+        history.attrs["source"] = path.name
+        return history
+
+    def _with(self, chain: market.Chain) -> Inputs:
+        day, dividends = session(chain), None
+        known = self.history[: quote_date(chain)]
+        if self._dividends is not None:
+            last = chain.quotes["expiry"].max()
+            dividends = carry.project_dividends(self._dividends, day, last, chain.exchange)
+        # A history that starts too late is kept whole, for the smile to say when it starts.
+        history = known if len(known) > 1 else self.history
+        curve = None if self._curves is None else self._curves.on(day)
+        return Inputs(chain, history, self.settings, curve, dividends)
+
+    @cached_property
+    def _curves(self) -> carry.Curves | None:
+        paths = [locate(self.folder, name) for name in self.settings.curve or ()]
+        return carry.read_curves(paths) if paths else None
+
+    @cached_property
+    def _dividends(self) -> pd.Series | None:
+        if isinstance(given := self.underlying.dividends, str):
+            return carry.read_dividends(locate(self.folder, given), **self._dialect)
+        return None if given is None else carry.dated_dividends(given)
+
+    @cached_property
+    def _listings(self) -> list[Listing]:
+        name = self.settings.listings
+        return read_listings(locate(self.folder, name)) if name else []
+
+    @property
+    def _dialect(self) -> dict[str, Any]:
+        return {"day_first": self.underlying.day_first, "decimal": self.underlying.decimal}
+
+    def _chain(self, underlying: Underlying) -> market.Chain:
+        if ticker := underlying.chain_ticker:
+            chain = market.download_chain(ticker, underlying.expiry, offline=self.offline)
+            return replace(chain, listings=self._listings) if self._listings else chain
+        paths = [locate(self.folder, name) for name in underlying.chain or ()]
+        chain = market.read_chain(
+            paths, underlying.spot, underlying.quote_time, underlying.expiry, **self._dialect
+        )
+        chain = self._on_its_exchange(chain, underlying.quote_time)
+        return replace(chain, source=" and ".join(path.name for path in paths))
+
+    def _on_its_exchange(self, chain: market.Chain, time: Moment | None = None) -> market.Chain:
+        """Apply the job's listings and exchange to a chain that was read without them."""
+        listed = (each.calendar for each in self._listings if each.root in chain.roots)
+        known = next(listed, chain.exchange)
+        exchange = self.underlying.exchange or known
+        changes: dict[str, Any] = {"listings": self._listings} if self._listings else {}
+        if exchange != chain.exchange:
+            # Times without a zone were read on the clock of the exchange that the reader assumed.
+            assumed = EXCHANGES[chain.exchange].zone
+            changes |= {
+                name: stated.tz_localize(None)
+                for name in ("quote_time", "latest_trade")
+                if (stated := getattr(chain, name)) and str(stated.tz) == assumed
+            }
+            changes |= {"exchange": exchange} | ({"quote_time": time} if time else {})
+        return replace(chain, **changes) if changes else chain
+
+    def _conflicts(self, chain: market.Chain) -> Iterator[str]:
+        """Where the job overrides what the file says, as when new quotes land under an old date."""
+        if self.underlying.quote_time is None and self.underlying.spot is None:
+            return
+        try:
+            own = self._chain(self.underlying.model_copy(update={"quote_time": None, "spot": None}))
+        except InputError:  # it holds several times, and the job picks one
+            return
+        if own.quote_time or own.latest_trade:
+            stated, used = (f"{session(each):%Y-%m-%d}" for each in (own, chain))
+            if stated > used or (own.quote_time and stated < used):  # a last trade may be old
+                yield f"it is of {stated}, but the job's quote_time makes it {used}"
+        if own.spot and chain.spot and abs(chain.spot / own.spot - 1) > _OTHER_SPOT:
+            yield f"its spot is {own.spot:g}, but the job's spot is {chain.spot:g}"
 
 
 def check_not_thinner(chain: market.Chain, stored: pd.DataFrame, date: str) -> None:
@@ -65,11 +186,9 @@ def check_not_thinner(chain: market.Chain, stored: pd.DataFrame, date: str) -> N
 
 def session(chain: market.Chain) -> pd.Timestamp:
     """The trading day whose prices these are: Friday, for a file saved at the weekend."""
-    clock = quote_clock(chain)
-    day = clock.normalize()
-    opening = pd.Timedelta(hours=9, minutes=15 if chain.exchange == INDIA else 30)
-    opened = is_open(chain.exchange, day) and clock >= day + opening
-    return day if opened else quote_date(chain)
+    day = chain.as_of.normalize()
+    early = chain.exchange is None and chain.as_of < day + _USUAL_OPENING
+    return quote_date(chain) if early else day
 
 
 def is_open(exchange: str | None, day: pd.Timestamp) -> bool:
@@ -81,60 +200,3 @@ def closes_since(exchange: str | None, day: pd.Timestamp, now: pd.Timestamp) -> 
     clock = EXCHANGES[exchange].clock(now)
     closes = EXCHANGES[exchange].closes(day, max(day, clock))
     return int(((closes.normalize() > day) & (closes <= clock)).sum())
-
-
-def _chain(underlying: Underlying, folder: Path, offline: bool) -> market.Chain:
-    if ticker := underlying.chain_ticker:
-        return market.download_chain(ticker, underlying.expiry, offline=offline)
-    names = underlying.chain or []
-    chain = market.read_chain(
-        [locate(folder, name) for name in names],
-        underlying.spot,
-        underlying.quote_time,
-        underlying.expiry,
-        **_dialect(underlying),
-    )
-    if underlying.exchange not in (None, chain.exchange):
-        # Times without a zone were read on the clock of the exchange that the reader assumed.
-        assumed = EXCHANGES[chain.exchange].zone
-        times: dict[str, Any] = {
-            name: time.tz_localize(None)
-            for name in ("quote_time", "latest_trade")
-            if (time := getattr(chain, name)) and str(time.tz) == assumed
-        }
-        times |= {"quote_time": underlying.quote_time} if underlying.quote_time else {}
-        chain = replace(chain, exchange=underlying.exchange, **times)
-    return replace(chain, source=" and ".join(names))
-
-
-def _conflicts(underlying: Underlying, chain: market.Chain, folder: Path) -> Iterator[str]:
-    """Where the job overrides what the file says, as when new quotes land under an old date."""
-    if underlying.quote_time is None and underlying.spot is None:
-        return
-    try:
-        own = _chain(underlying.model_copy(update={"quote_time": None, "spot": None}), folder, True)
-    except InputError:  # it holds several times, and the job picks one
-        return
-    if own.quote_time or own.latest_trade:
-        stated, used = session(own), session(chain)
-        if stated > used or (own.quote_time and stated < used):  # a last trade may be old
-            yield f"it is of {stated:%Y-%m-%d}, but the job's quote_time makes it {used:%Y-%m-%d}"
-    if own.spot and chain.spot and abs(chain.spot / own.spot - 1) > _OTHER_SPOT:
-        yield f"its spot is {own.spot:g}, but the job's spot is {chain.spot:g}"
-
-
-def _history(underlying: Underlying, folder: Path, offline: bool) -> pd.Series:
-    if ticker := underlying.history_ticker:
-        return market.download_history(ticker, column=underlying.column, offline=offline)
-    path = locate(folder, str(underlying.history))
-    if underlying.history == "sample" and not path.exists():
-        return market.sample_history()
-    history = market.read_history(
-        path, column=underlying.column, symbol=underlying.history_symbol, **_dialect(underlying)
-    )
-    history.attrs["source"] = underlying.history
-    return history
-
-
-def _dialect(underlying: Underlying) -> dict[str, Any]:
-    return {"day_first": underlying.day_first, "decimal": underlying.decimal}

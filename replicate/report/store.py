@@ -7,6 +7,7 @@ import hashlib
 import io
 import json
 import logging
+import math
 import re
 import secrets
 import shutil
@@ -18,13 +19,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from pdesolvers.errors import InputError, PricingError
 from replicate.files import write_atomically
 
-VERSION = 1
-RESULTS = ("expiries", "smiles", "surface", "arbitrage", "dropped")
+VERSION = 2
+RESULTS = ("expiries", "smiles", "surface", "arbitrage", "dropped", "term", "cone", "density")
 LONGEST_WAIT = 3600.0  # seconds, for another run to finish
 
 _RUN = re.compile(r"(\d{4}-\d\d-\d\d)_(\d+)")
@@ -32,7 +35,8 @@ _DRAFT = re.compile(r"\.[\da-f]{16}\.tmp")
 _PLAIN = re.compile(r"\^?[A-Z\d]+([.-][A-Z\d]+)*", re.ASCII)
 _RESERVED = re.compile(r"STORE|INDEX\.HTML|REPORT\.LOG|(CON|PRN|AUX|NUL|COM\d|LPT\d)(\..*)?")
 _REPLACED = "replaced"
-_HEADLINE = ("days", "atm_vol", "risk_reversal", "butterfly")
+# A run holds decades of closes, whose dates and prices never repeat.
+_HISTORY = {"use_dictionary": ["symbol"], "column_encoding": {"date": "DELTA_BINARY_PACKED"}}
 
 log = logging.getLogger("replicate.report")
 
@@ -48,7 +52,8 @@ class Run:
     exchange: str | None
     fingerprint: str
     notes: list[str]
-    headline: dict[str, float | None]
+    version: int
+    digest: dict[str, Any]  # the headline and the gaps, which later days are compared with
 
     @property
     def unpublished(self) -> Path:
@@ -61,7 +66,7 @@ class Run:
     def table(self, name: str) -> pd.DataFrame:
         path = self.folder / f"{name}.parquet"
         try:
-            return pd.read_parquet(io.BytesIO(path.read_bytes()))
+            return pq.ParquetFile(io.BytesIO(path.read_bytes())).read(use_threads=False).to_pandas()
         except (OSError, ValueError) as error:
             remedy = "restore it, or delete its folder"
             raise PricingError(f"{path} cannot be read ({error}); {remedy}") from None
@@ -86,8 +91,11 @@ class Store:
             self._retire(run)
         self._sweep()
 
-    def add(self, record: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Run:
-        """Store a run, in place of any other of the same symbol and quote date."""
+    def add(self, record: dict[str, Any], tables: dict[str, pd.DataFrame], page: bool) -> Run:
+        """Store a run, in place of any other of the same symbol and quote date.
+
+        With `page`, it is marked as awaiting one.
+        """
         symbol, date = record["symbol"], record["quote_date"]
         home = self.root / folder_name(symbol)
         draft = _draft(self.root)
@@ -96,10 +104,12 @@ class Store:
             for name, table in tables.items():
                 keyed = table.assign(symbol=symbol, quote_date=pd.Timestamp(date))
                 keyed = keyed.astype({"symbol": "string"})[["symbol", "quote_date", *table]]
-                data = keyed.to_parquet(index=False, compression="zstd")
+                packing = _HISTORY if name == "history" else {}
+                data = keyed.to_parquet(index=False, compression="zstd", **packing)
                 write_atomically(draft / f"{name}.parquet", data)
             write_atomically(draft / "run.json", to_json({"version": VERSION} | record, indent=1))
-            (draft / "unpublished").touch()
+            if page:
+                (draft / "unpublished").touch()
             home.mkdir(exist_ok=True)
             earlier = [*home.glob(f"{date}_*"), *home.glob(f"{_REPLACED}/{date}_*")]
             taken = [order[1] for each in earlier if (order := _order(each))]
@@ -124,10 +134,11 @@ class Store:
         symbol, date = record["symbol"], record["quote_date"]
         if (folder.parent.name, folder.name[:10]) != (folder_name(symbol), date):
             raise ValueError("its record is of another symbol or date")
-        headline = {name: record["headline"][name] for name in _HEADLINE}
-        title, exchange = record["title"], record["chain"]["exchange"]
+        digest = {"headline": dict(record["headline"])}
+        digest |= {"gaps": record["gaps"]} if record["version"] > 1 else {}
+        facts = {name: record[name] for name in ("title", "fingerprint", "notes", "version")}
         run = Run(
-            folder, symbol, date, title, exchange, record["fingerprint"], record["notes"], headline
+            folder, symbol, date, exchange=record["chain"]["exchange"], digest=digest, **facts
         )
         dated = self.runs.setdefault(symbol, {})
         displaced, dated[date] = dated.get(date), run
@@ -137,8 +148,9 @@ class Store:
         """Remove a displaced run, unless it holds other quotes: those cannot be had again."""
         successor = self.runs[run.symbol][run.date]
         try:
-            repeated = run.table("quotes").equals(successor.table("quotes"))
-        except PricingError:
+            old, new = run.table("quotes"), successor.table("quotes")
+            repeated = old.equals(new[list(old)])
+        except (PricingError, KeyError):
             repeated = False
         shelf = run.folder.with_name(_REPLACED)
         if repeated or (shelf / run.folder.name).exists():
@@ -189,16 +201,26 @@ def folder_name(symbol: str) -> str:
 
 def to_json(value: Any, indent: int | None = None) -> str:
     """Strict JSON, with null for NaN."""
-    plain = json.loads(json.dumps(value, default=_plain), parse_constant=lambda _: None)
-    return json.dumps(plain, indent=indent)
+    separators = (",", ": " if indent else ":")
+    return json.dumps(_plain(value), indent=indent, separators=separators, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
     if isinstance(value, pd.DataFrame):
-        return value.to_dict("records")
+        columns = (_plain(column.tolist()) for _, column in value.items())
+        names = list(value)
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
     if isinstance(value, pd.Timestamp):
         return value.isoformat().removesuffix("T00:00:00")
-    return value.tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    return None if value is pd.NaT or value is pd.NA else value
 
 
 def _acquired(mutex: sqlite3.Connection, path: Path) -> bool:

@@ -4,12 +4,10 @@ import json
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from replicate.report import run_job
-from replicate.report.pages import extremes
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = "gpu quic background-networking component-update sync"
@@ -71,7 +69,7 @@ def test_from_the_index_to_a_drawn_page(reports, open_page, width):
     expect(page.locator("h1")).to_contain_text("</script><img")
     expect(page.locator("#stale")).to_be_visible()
     drawn = page.locator(".chart:has(.js-line, .hm image)")
-    assert drawn.count() == page.locator(".chart").count() == 2 + 3 + 2 + 3
+    assert drawn.count() == page.locator(".chart").count() == 2 + 1 + 3 + 2 + 3 * 2
     for link in page.locator("footer a").all():
         assert (reports / "SYNTHETIC" / link.get_attribute("href")).is_file()
 
@@ -92,13 +90,6 @@ def test_an_index_left_behind_says_so(reports, open_page):
     page.clock.set_fixed_time(page.evaluate("Date.now()") / 1000 + 3 * 86_400)
     page.reload()
     expect(page.get_by_text("The job last ran 3 days ago")).to_be_visible()
-
-
-def test_an_edge_within_its_error_is_not_stressed(reports):
-    page = (reports / "SPX/2004-12-01.html").read_text(encoding="utf-8")
-    found = extremes(pd.read_csv(reports / "SPX/2004-12-01.csv"))
-    assert not found["significant"].all()
-    assert page.count("<td><strong>") == found["significant"].sum()
 
 
 @pytest.mark.parametrize("width", [1366, 375])

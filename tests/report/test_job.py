@@ -60,13 +60,22 @@ def test_an_underlying_overrides_the_jobs_settings(read):
         (SMALLEST + "[[underlying]]\nsymbol = '^SPX'", "symbol '^SPX' is listed twice"),
         (SMALLEST.replace("^SPX", "S P"), "'S P' is not a ticker to download; set chain"),
         (SMALLEST + 'chain = "C:\\data"', "not valid TOML"),
-        ("version = 2\nnew_key = 1", "version = 2, and this release reads up to 1; upgrade"),
+        ("version = 3\nnew_key = 1", "version = 3, and this release reads up to 2; upgrade"),
+        (SMALLEST + "rate = 0\ncurve = 'a'", "rate and curve both set the interest rate"),
+        (SMALLEST + "dividends = 0.25", "must name a file, or give cash by ex-date"),
+        (SMALLEST + "dividends = { 2030-01-02 = -1 }", "dividends=-1"),
+        (SMALLEST + "events = ['soon']", "events='soon' is not a date"),
         ("title = 'Zürich'".encode("cp1252"), "is not UTF-8"),
     ],
 )
 def test_faults_are_named(read, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(text)
+
+
+def test_an_underlyings_rate_or_curve_overrides_the_jobs_other(read):
+    job = read(f"curve = 'rates.csv'\n{SMALLEST}rate = 0.01")
+    assert job.settings(job.underlying[0]).curve is None
 
 
 def test_windows_editors(read):

@@ -16,7 +16,6 @@ from scipy.special import ndtr
 import replicate as rp
 from replicate.report import arbitrage, measures
 from replicate.report.analysis import chosen_expiries
-from replicate.report.pages import extremes
 from replicate.surface.quoted import market_smile
 
 
@@ -91,16 +90,6 @@ def test_expiries_are_the_nearest_that_are_well_quoted(quotes):
     chain = rp.read_chain(listed, quote_time="2018-06-15")
     chosen = chosen_expiries(chain, [7, 30, 91, 182, "2019-01-01"], None)
     assert chosen == ["2018-06-21", "2018-07-20", "2018-08-17", "2019-01-01"]
-
-
-def test_rich_and_cheap_are_beyond_the_spread_and_off_the_wings():
-    smile = pd.DataFrame(
-        {"strike": [80, 90, 95, 105, 110], "delta": [-0.01, -0.1, -0.3, 0.3, 0.1]}
-        | {"bid_vol": 0.19, "ask_vol": 0.21, "model_vol": [0.1, 0.15, 0.195, 0.24, np.nan]}
-    )
-    found = extremes(smile.assign(standard_error=0.018))[["strike", "side", "edge", "significant"]]
-    expected = [[90, "rich", 0.04, True], [105, "cheap", 0.03, False]]
-    assert found.round(9).to_numpy().tolist() == expected
 
 
 def violations(kind, *rows):

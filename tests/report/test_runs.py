@@ -49,7 +49,7 @@ def test_pages_are_rebuilt_from_the_store_alone(desk, quotes):
     desk.list(date="2018-06-18", quotes=quotes("2018-06-18", vol=0.25)).run()
     trend = json.loads(desk.read("ACME/2018-06-18.json"))["trend"]
     assert [row["atm_vol"] for row in trend] == pytest.approx([0.2, 0.25])
-    assert "+5.00 since" in desk.read("ACME/2018-06-18.html")
+    assert ">+5.00</span> since" in desk.read("ACME/2018-06-18.html")
 
     before = desk.files()
     shutil.rmtree(desk.output / "ACME")
@@ -128,12 +128,12 @@ def test_a_job_that_contradicts_its_file_is_warned_of(desk, quotes, stated, warn
     assert [warning in note for note in notes] == [True] * bool(warning)
 
 
-def test_a_page_says_when_its_days_count_from_a_weekend(desk):
-    assert "on a later day" not in Path(desk.list().run()["page"]["ACME"]).read_text("utf-8")
+def test_days_count_from_fridays_close_at_a_weekend(desk):
+    assert "was shut" not in Path(desk.list().run()["page"]["ACME"]).read_text("utf-8")
     desk.list(quote_time="2018-06-16 16:00").run()
-    assert "on a later day" in desk.read("ACME/2018-06-15.html")
+    assert "count from the close of 2018-06-15" in desk.read("ACME/2018-06-15.html")
     headline = json.loads(desk.read("ACME/2018-06-15.json"))["headline"]
-    assert headline["atm_vol"] == pytest.approx(0.2 * (7 / 6) ** 0.5)
+    assert headline["atm_vol"] == pytest.approx(0.2)
 
 
 def test_an_expiry_named_by_its_friday_and_its_saturday_is_reported_once(desk, quotes):
@@ -221,8 +221,8 @@ def test_a_version_1_job_and_store_open(sample):
 
 def test_a_newer_store_is_refused_untouched(sample):
     (record,) = sample.rglob("run.json")
-    record.write_text('{"version": 2}')
-    with pytest.raises(InputError, match="version 2, and this release reads up to 1; upgrade"):
+    record.write_text('{"version": 3}')
+    with pytest.raises(InputError, match="version 3, and this release reads up to 2; upgrade"):
         run_job(sample / "job.toml")
     assert [path.name for path in (sample / "out").iterdir()] == ["store"]
 

@@ -1,11 +1,17 @@
 (async () => {
-  const packed = atob(document.getElementById("plotly").textContent);
-  const bytes = new Uint8Array(packed.length);
-  for (let i = 0; i < bytes.length; i++) bytes[i] = packed.charCodeAt(i);
-  const unpacked = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const script = document.createElement("script");
-  script.textContent = await new Response(unpacked).text();
-  document.head.append(script);
+  const packed = document.getElementById("plotly");
+  if (packed) {
+    const text = atob(packed.textContent);
+    const bytes = new Uint8Array(text.length);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = text.charCodeAt(i);
+    const unpacked = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+    const script = document.createElement("script");
+    script.textContent = await new Response(unpacked).text();
+    document.head.append(script);
+  } else if (!window.Plotly) {
+    document.getElementById("no-charts").hidden = false;
+    return;
+  }
 
   const style = getComputedStyle(document.body);
   const colour = (name) => style.getPropertyValue(name).trim();

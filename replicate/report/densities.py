@@ -1,0 +1,23 @@
+"""Where the price will be at expiry: as the quotes imply, and as history's prices do."""
+
+import numpy as np
+import pandas as pd
+
+from replicate.smile import Smile
+from replicate.surface import VolSurface
+
+COLUMNS = ["strike", "market", "model"]
+_POINTS = 61
+_FEWEST_QUOTES = 5
+_LEAST_DELTA = 0.005
+
+
+def densities(smile: Smile, surface: VolSurface) -> pd.DataFrame:
+    """Both, per unit of price, across the strikes that are quoted and that the paths reach."""
+    table, years = smile.table[smile.table["reached"]], smile.market.years
+    body = table["strike"][table["delta"].abs() >= _LEAST_DELTA]
+    if len(body) < _FEWEST_QUOTES:
+        return pd.DataFrame(columns=COLUMNS, dtype=float)
+    strikes = np.linspace(body.min(), body.max(), _POINTS)
+    columns = strikes, surface.density(strikes, years), smile.density(strikes)
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
