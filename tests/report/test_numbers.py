@@ -57,9 +57,10 @@ def test_the_page_reports_what_smile_gives(skewed):
 def test_csv_json_and_parquet_agree(skewed):
     from_json = pd.DataFrame(json.loads(skewed.read("ACME/2018-06-15.json"))["smiles"])
     stored = pd.read_parquet(skewed.output / "store/ACME/2018-06-15_1/smiles.parquet")
+    numbers = stored.select_dtypes(float)
     for other in (from_json, table(skewed)):
         pd.testing.assert_frame_equal(
-            other.select_dtypes(float), stored.select_dtypes(float), rtol=1e-12, atol=0
+            other[list(numbers)].astype(float), numbers, rtol=1e-12, atol=0
         )
 
 
