@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pdesolvers.arrays import IntArray
 from pdesolvers.errors import InputError
 from replicate.market.exchanges import EXCHANGES
 from replicate.market.listings import YEAR, Listing, exchange_of, listing_of
+from replicate.market.tables.finding import listing as listed
 from replicate.market.tables.timestamps import localize, parse_moment
 
 COLUMNS = ["expiry", "strike", "kind", "bid", "ask", "root"]
@@ -88,11 +89,18 @@ class Chain:
             found = [self.listing(root) for root in self.roots or ("",)]
             if len({listing.ticker for listing in found}) > 1:
                 raise InputError(
-                    f"{self.source} has several underlyings; pass root= one of "
-                    f"{', '.join(self.roots[:20])}"
+                    f"{self.source} has several underlyings; pass root= one of {listed(self.roots)}"
                 )
             return found[0]
-        return self._listings.get(root) or listing_of(root, self.exchange)
+        given = next((listing for listing in self.listings if listing.root == root), None)
+        return given or _as_stated(listing_of(root, self.exchange), *self._terms.get(root, ()))
+
+    @property
+    def stamp(self) -> pd.Timestamp:
+        """The quote time, or else that of the latest trade."""
+        if (time := self.quote_time or self.latest_trade) is None:
+            raise InputError(f"{self.source} does not say when it was quoted; pass quote_time=")
+        return time
 
     @cached_property
     def as_of(self) -> pd.Timestamp:
@@ -100,11 +108,8 @@ class Chain:
 
         Quotes saved while the market is shut belong to its last close.
         """
-        time = self.quote_time or self.latest_trade
-        if time is None:
-            raise InputError(f"{self.source} does not say when it was quoted; pass quote_time=")
         exchange = EXCHANGES[self.exchange]
-        return exchange.last_live(exchange.clock(time))
+        return exchange.last_live(exchange.clock(self.stamp))
 
     @cached_property
     def series(self) -> dict[tuple[pd.Timestamp, str], IntArray]:
@@ -152,24 +157,30 @@ class Chain:
         return listing.settling_at("open" if morning else "close"), None
 
     @cached_property
-    def _listings(self) -> dict[str, Listing]:
-        found = {root: listing_of(root, self.exchange) for root in self.roots}
+    def _terms(self) -> dict[str, list[tuple[str, Any]]]:
+        """What the optional columns say of each root."""
         columns = [name for name in _TERMS if name in self.quotes]
-        for root in found if columns else ():
+        found = {}
+        for root in self.roots if columns else ():
             rows = (self.quotes["root"] == root).to_numpy()
-            terms = {name: _middle(self.quotes[name].array[rows]) for name in columns}
-            if (style := terms.pop("style", None)) is not None:
-                terms["american"] = style == "american"
-            if (morning := terms.pop("am_settled", None)) is not None:
-                found[root] = found[root].settling_at("open" if morning else "close")
-            found[root] = found[root].stating(**terms)
-        return found | {listing.root: listing for listing in self.listings}
+            found[root] = [(name, _middle(self.quotes[name].array[rows])) for name in columns]
+        return found
 
     def __repr__(self) -> str:
         return (
             f"Chain({len(self.quotes):,} contracts, {self.quotes['expiry'].nunique()} expiries, "
             f"spot={self.spot}, quote_time={self.quote_time}, source={self.source!r})"
         )
+
+
+@lru_cache(maxsize=1_024)
+def _as_stated(listing: Listing, *stated: tuple[str, Any]) -> Listing:
+    terms = dict(stated)
+    if (style := terms.pop("style", None)) is not None:
+        terms["american"] = style == "american"
+    if (morning := terms.pop("am_settled", None)) is not None:
+        listing = listing.settling_at("open" if morning else "close")
+    return listing.stating(**terms)
 
 
 def _middle(cells: Any) -> Any:

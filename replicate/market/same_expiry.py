@@ -9,11 +9,12 @@ from pdesolvers import checks
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.chain import Chain
 from replicate.market.exchanges import EXCHANGES
-from replicate.market.listings import is_adjusted, underlying_of
+from replicate.market.listings import YEAR
+from replicate.market.rows import Rows, left_over
+from replicate.market.units import check_units
 
 COLUMNS = ["kind", "strike", "bid", "ask"]
 MAX_OPTIONS = 1_000
-_SERIES, _YEAR = ["expiry", "root"], pd.Timedelta(days=365)
 _SAME_EXPIRY = 1.05 / 365  # counts of days to one date differ by the hours of quote and settlement
 _CLOSE_ENOUGH = 0.05  # of the life: about half as much of the time value
 
@@ -46,46 +47,61 @@ def listed_options(
     return table.astype(dict.fromkeys(COLUMNS[1:], float)).reset_index(drop=True)
 
 
+def expiring(chain: Chain, expiry: float) -> tuple[pd.Timestamp, str]:
+    """The (expiry, root) of the quoted series that settles nearest `expiry` years from now."""
+    return _nearest(chain, _quoted(chain), expiry)[0]
+
+
+def _quoted(chain: Chain) -> pd.DataFrame:
+    chain.listing()  # refuses several underlyings
+    return chain.quotes[(chain.quotes["ask"] > 0) & ~(chain.quotes["bid"] > chain.quotes["ask"])]
+
+
 def _of_chain(chain: Chain, expiry: float, spot: float) -> pd.DataFrame:
-    table = chain.quotes[(chain.quotes["ask"] > 0) & ~(chain.quotes["bid"] > chain.quotes["ask"])]
-    if len(set(map(underlying_of, table["root"].unique()))) > 1:
-        raise InputError(f"{chain.source} has several underlyings; pass one's rows of chain.quotes")
-    if (chain.quote_time or chain.latest_trade) and len(table):
-        table = _expiring(chain, table, expiry)
+    if (table := _quoted(chain)).empty:
+        return table
+    if chain.quote_time or chain.latest_trade:
+        (day, root), gap = _nearest(chain, table, expiry)
+        table = table[(table["expiry"] == day) & (table["root"] == root)]
+        if gap > _CLOSE_ENOUGH * expiry:
+            warnings.warn(
+                f"the options of {day:%Y-%m-%d} settle in {365 * chain.years(day, root):.3g} days, "
+                f"but are taken to expire with the paths, in {365 * expiry:.3g}; their prices are "
+                "not for that time, so check the expiry",
+                DataWarning,
+                stacklevel=2,
+            )
     elif table["expiry"].nunique() > 1:
         raise InputError(f"{chain.source} does not say when it was quoted; pass quote_time=")
-    if chain.spot is not None and abs(np.log(chain.spot / spot)) > 0.002:
+    if chain.spot is not None and abs(np.log(chain.spot / spot)) > 0.002:  # until `starting_spot`
         warnings.warn(
             f"{chain.source} was quoted with the spot at {chain.spot:g}, but the paths start at "
-            f"{spot:g}, so its prices do not suit them; start the paths at chain.spot",
+            f"{spot:g}, so its prices do not suit them",
             DataWarning,
             stacklevel=2,
         )
-    return table
+    order = np.argsort(table["strike"].to_numpy(float), kind="stable")
+    strike, bid, ask = table[["strike", "bid", "ask"]].to_numpy(float)[order].T
+    rows = Rows(strike, (table["kind"] == "call").to_numpy()[order], bid, ask)
+    current = ~left_over(rows, spot)
+    check_units(chain.source, rows.take(current), chain.spot or spot)
+    return table.iloc[np.sort(order[current])]
 
 
-def _expiring(chain: Chain, table: pd.DataFrame, expiry: float) -> pd.DataFrame:
-    """The series that settles nearest `expiry`; one adjusted for a corporate action comes last."""
-    exchange = EXCHANGES[chain.exchange]
-    now, series = exchange.clock(chain.quote_time or chain.latest_trade), table.groupby(_SERIES)
-    years = {key: (chain.settlement(*key) - now) / _YEAR for key in series.groups}
-    nearest = min(years, key=lambda key: (is_adjusted(key[1]), abs(years[key] - expiry)))
-    gap = abs(years[nearest] - expiry)
-    if table["expiry"].nunique() == 1 and exchange.closes(now, now).empty:
-        # Quotes saved on a weekend are the last close's, and the paths may start from that.
-        gap = min(gap, abs(years[nearest] + (now - exchange.last_close(now)) / _YEAR - expiry))
-    if years[nearest] <= 0 or gap > _SAME_EXPIRY:
+def _nearest(
+    chain: Chain, table: pd.DataFrame, expiry: float
+) -> tuple[tuple[pd.Timestamp, str], float]:
+    """The series and its distance in years; one adjusted for a corporate action comes last."""
+    years = {key: chain.years(*key) for key in table.groupby(["expiry", "root"]).groups}
+    nearest = min(years, key=lambda key: (chain.listing(key[1]).adjusted, abs(years[key] - expiry)))
+    gap = counted = abs(years[nearest] - expiry)
+    if table["expiry"].nunique() == 1:  # the paths may count from the day that the file was saved
+        saved = (EXCHANGES[chain.exchange].clock(chain.stamp) - chain.as_of) / YEAR
+        counted = abs(years[nearest] - saved - expiry)
+    if years[nearest] <= 0 or min(gap, counted) > _SAME_EXPIRY:
         raise InputError(
-            f"{chain.source}, quoted on {now:%Y-%m-%d}, lists nothing that expires in "
+            f"{chain.source}, quoted on {chain.as_of:%Y-%m-%d}, lists nothing that expires in "
             f"{365 * expiry:.4g} days; the nearest is {nearest[0]:%Y-%m-%d}, {years[nearest]:.5f} "
             "years away. Check the expiry and quote_time="
         )
-    if gap > _CLOSE_ENOUGH * expiry:
-        warnings.warn(
-            f"the options of {nearest[0]:%Y-%m-%d} settle in {365 * years[nearest]:.3g} days, but "
-            f"are taken to expire with the paths, in {365 * expiry:.3g}; their prices are not for "
-            "that time, so check the expiry",
-            DataWarning,
-            stacklevel=2,
-        )
-    return series.get_group(nearest)
+    return nearest, gap

@@ -1,80 +1,184 @@
-"""Volatilities from quotes on a known forward, with or without early exercise."""
+"""Volatilities from quotes under one carry, and the carry under which calls and puts agree."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from pdesolvers import black_scholes, implied_vol
-from pdesolvers.arrays import Array
-from replicate.surface.forward import Pairs, fit_forward, near_the_money, pair_up
+import pdesolvers as pde
+from pdesolvers.arrays import Array, BoolArray
+from pdesolvers.carry import Carry, Dividends
+from pdesolvers.curve import Curve, Rate, as_curve, zero_rate
+from replicate.market.rows import Rows
+from replicate.surface.forward import Pairs, pair_up
 
-_MOST_YIELD = 0.25
-_ROUNDS = 8
-_SETTLED = 1e-6
+Free = Literal["spot", "yield"]  # what moves with the forward
+
+_ROUNDS = 12
+_SETTLED = 2e-6  # of the forward
+_LONGEST_STEP = 0.2
+_PAIRS, _FEWEST_PAIRS = 11, 5
+_REACH = 1.5  # straddles either side of the money
+_STEADY = 0.7  # the misses' correlation with the strike; quotes moments apart scatter instead
+_GROSS, _MOST_PULL = 3.0, 3.0  # half-spreads
+_TICK = 1e-4  # of the spot: no disagreement is told from less
 
 
 @dataclass(frozen=True)
 class Terms:
-    """What a volatility depends on besides the quote. `payout` matters only to early exercise."""
+    """What a volatility depends on besides the quote. `payout` is the yield beyond the cash."""
 
-    forward: float
-    rate: float
+    spot: float
     years: float
-    american: bool
-    payout: float = 0.0
+    rate: Rate
+    payout: Rate = 0.0
+    dividends: Dividends = ()
+    american: bool = False
+
+    @cached_property
+    def carry(self) -> Carry:
+        return Carry(as_curve(self.rate), as_curve(self.payout), self.dividends)
 
     @property
     def discount(self) -> float:
-        return math.exp(-self.rate * self.years)
+        return math.exp(-zero_rate(self.rate, self.years) * self.years)
 
-    def vols(self, price: ArrayLike, kind: ArrayLike, strike: ArrayLike) -> Array:
-        if not self.american:
-            return implied_vol(price, kind, strike=strike, **self._model())
-        from pdesolvers.implied.american import american_implied_vol
+    @property
+    def growth(self) -> float:
+        return math.exp(-zero_rate(self.payout, self.years) * self.years) / self.discount
 
-        return american_implied_vol(price, kind, strike=strike, **self._model())
+    @cached_property
+    def escrow(self) -> float:
+        return float(self.carry.escrow(self.years)) if self.dividends else 0.0
 
-    def without_early_exercise(self, price: Array, kind: str, strike: Array) -> Array:
-        """The European prices at the volatilities that these prices imply."""
-        vol = self.vols(price, kind, strike)
-        return black_scholes(kind, strike=strike, vol=vol, **self._model()).price
+    @property
+    def forward(self) -> float:
+        return (self.spot - self.escrow) * self.growth
+
+    @property
+    def shift(self) -> float:
+        return displacement(self.carry, self.years) if self.dividends else 0.0
+
+    def reaching(self, forward: float, free: Free) -> "Terms":
+        """These terms with the spot, or the yield, that gives this forward."""
+        if free == "spot":
+            return replace(self, spot=forward / self.growth + self.escrow)
+        terms = self
+        for _ in range(4 * _ROUNDS if self.dividends else 1):
+            # The yield eats into the spot before each dividend is paid out of it.
+            gap = math.log(terms.spot / (forward / terms.growth + terms.escrow))
+            terms = replace(terms, payout=_shifted(terms.payout, gap / self.years))
+            if abs(gap) < 1e-12:
+                break
+        return terms
+
+    def vols(self, price: ArrayLike, call: BoolArray, strike: Array) -> Array:
+        if self.american:
+            return pde.american_implied_vol(price, _kinds(call), strike=strike, **self._model())
+        shift, forward_price = self.shift, np.divide(price, self.discount)
+        terms: dict[str, Any] = {"spot": self.forward + shift, "expiry": self.years, "rate": 0.0}
+        return pde.implied_vol(forward_price, _kinds(call), strike=strike + shift, **terms)
+
+    def american_prices(self, vol: Array, call: BoolArray, strike: Array) -> Array:
+        return np.asarray(pde.american(_kinds(call), strike=strike, vol=vol, **self._model()).price)
 
     def _model(self) -> dict[str, Any]:
-        spot = self.forward * math.exp((self.payout - self.rate) * self.years)
         return {
             "expiry": self.years,
-            "spot": spot,
+            "spot": self.spot,
             "rate": self.rate,
-            "dividend_yield": self.payout,
+            "dividend_yield": self.carry.dividend_yield,
+            "dividends": self.dividends,
         }
 
 
-def american_terms(quotes: pd.DataFrame, terms: Terms, spot: float | None) -> Terms:
-    """Correct a parity forward for early exercise, which makes one side dearer than parity says.
+class Fit(NamedTuple):
+    """Terms, and by how many half-spreads call and put then disagree at each rising strike."""
 
-    The premiums depend on the forward, so the two are refined in turn. With a `spot` the payout
-    follows the forward, within limits: a spot that lags the quotes can imply any yield at all.
+    terms: Terms
+    misses: Array
+
+    @property
+    def misfit(self) -> float:
+        return float(np.minimum(np.abs(self.misses), 10).mean()) if len(self.misses) else math.inf
+
+    @property
+    def disagrees(self) -> bool:
+        """Whether a third miss their spreads, in the steady way that wrong carry makes them."""
+        if 3 * np.count_nonzero(np.abs(self.misses) > 1) < max(len(self.misses), 4):
+            return False
+        trend = np.corrcoef(np.arange(len(self.misses)), self.misses)[0, 1]
+        return bool(abs(trend) > _STEADY or np.median(np.abs(self.misses)) > _GROSS)
+
+
+def displacement(carry: Carry, years: float) -> float:
+    """What to add to forward and strike for Black's formula to hold with cash dividends.
+
+    A dividend counts as part of the strike in the measure that it comes late (Bos and Vandermark).
     """
-    near = near_the_money(pair_up(quotes), terms.discount)
-    mids = ((quotes["bid"] + quotes["ask"]) / 2).set_axis(quotes["strike"])
-    calls, puts = (
-        mids[(quotes["kind"] == kind).to_numpy()].loc[near.strike].to_numpy()
-        for kind in ("call", "put")
-    )
+    times, cash = carry.schedule
+    return float(np.sum(times / years * cash * carry.growth(years) / carry.growth(times)))
+
+
+def near_the_spot(rows: Rows, spot: float) -> Rows:
+    """Calls and puts of a few strikes around the spot, where neither is yet worth exercising."""
+    strikes = pair_up(rows).strike
+    distance = np.abs(strikes - spot)
+    straddle = rows.mid[rows.strike == strikes[distance.argmin()]].sum()
+    fewest = np.sort(distance)[:_FEWEST_PAIRS][-1]
+    strikes = strikes[distance <= max(_REACH * straddle, fewest)]
+    spread_out = np.linspace(0, len(strikes) - 1, _PAIRS).round().astype(int)
+    return rows.take(np.isin(rows.strike, strikes[spread_out]))
+
+
+def fit_american(near: Rows, terms: Terms, free: Free) -> Fit:
+    """Move the forward until each strike's call and put have one volatility.
+
+    Early exercise makes one side dearer than parity says, by an amount that itself depends on the
+    forward, so this is a search: by secants, since under heavy borrow the dependence is strong.
+    """
+    pairs = pair_up(near)
+    width = np.maximum(pairs.width, _TICK * terms.spot)
+    slope, last = 1.0, None
     for _ in range(_ROUNDS):
-        if spot is not None:
-            implied = terms.rate - math.log(terms.forward / spot) / terms.years
-            terms = replace(terms, payout=min(max(implied, 0.0), _MOST_YIELD))
-        gap = terms.without_early_exercise(calls, "call", near.strike)
-        gap = gap - terms.without_early_exercise(puts, "put", near.strike)
-        if np.isnan(gap).all():
+        misses, forward = _misses(near, pairs, terms), terms.forward
+        if not (known := np.isfinite(misses)).any():
+            return Fit(terms, misses[known])
+        miss = _centre(misses[known], width[known]) / terms.discount
+        if last is not None:
+            slope = min(max((last[1] - miss) / (forward - last[0]), 0.1), 3.0)
+        step = min(max(miss / slope / forward, -_LONGEST_STEP), _LONGEST_STEP)
+        terms, last = terms.reaching(forward * (1 + step), free), (forward, miss)
+        if abs(step) < max(_SETTLED, 0.02 * pairs.width.min() / forward):
             break
-        pairs = Pairs(near.strike, gap, near.width).take(np.isfinite(gap))
-        previous, terms = terms, replace(terms, forward=fit_forward(pairs, terms.discount))
-        if abs(terms.forward / previous.forward - 1) < _SETTLED:
-            break
-    return terms
+    return Fit(terms, (misses[known] - miss * terms.discount) / width[known])
+
+
+def _misses(near: Rows, pairs: Pairs, terms: Terms) -> Array:
+    """Call less put as quoted, less the same at the volatility of the side out of the money."""
+    outside = near.take(near.call == (near.strike >= terms.spot))
+    vols = terms.vols(outside.mid, outside.call, outside.strike)
+    inside, known = np.full(outside.size, np.nan), np.isfinite(vols)
+    if known.any():
+        inside[known] = terms.american_prices(
+            vols[known], ~outside.call[known], outside.strike[known]
+        )
+    return np.asarray(pairs.gap - np.where(outside.call, 1, -1) * (outside.mid - inside))
+
+
+def _centre(misses: Array, width: Array) -> float:
+    """A mean weighted by tightness, in which a stale quote can pull only so far."""
+    middle = np.median(misses)
+    pulls = np.clip(misses - middle, -_MOST_PULL * width, _MOST_PULL * width)
+    return float(middle + np.average(pulls, weights=width**-2))
+
+
+def _shifted(rate: Rate, change: float) -> Rate:
+    return rate.shifted(change) if isinstance(rate, Curve) else rate + change
+
+
+def _kinds(call: BoolArray) -> np.ndarray:
+    return np.where(call, "call", "put")

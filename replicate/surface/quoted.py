@@ -2,85 +2,54 @@
 
 import math
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from pdesolvers import checks
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, BoolArray
+from pdesolvers.carry import Dividends
+from pdesolvers.curve import Rate, check_rate, check_yield, zero_rate
 from pdesolvers.errors import DataWarning, InputError
+from pdesolvers.normal import cdf
 from replicate.market import Chain
-from replicate.market.listings import is_adjusted
+from replicate.market.carry import (
+    DatedDividends,
+    dated_dividends,
+    dividend_times,
+    project_dividends,
+)
+from replicate.market.rows import Rows
 from replicate.market.tables.timestamps import Moment
-from replicate.surface import expiries
-from replicate.surface.exercise import Terms, american_terms
-from replicate.surface.expiries import Expiry, live_expiries
-from replicate.surface.forward import fit_forward, fit_rate, pair_up, parity_slope
-from replicate.surface.screens import stale, two_sided
+from replicate.market.units import REMEDY
+from replicate.surface import doubts, expiries
+from replicate.surface.exercise import Terms
+from replicate.surface.expiries import Expiry, Sorted
+from replicate.surface.quoted_smile import MarketSmile
+from replicate.surface.screens import stale
+from replicate.surface.series_terms import Found, series_terms
+from replicate.surface.shared_terms import Given, listing_for, rate_for
 
-_RATE_MATTERS = 14 / 365
-_FAR_FROM_PARITY = 8  # a factor beyond any discounting, and short of a slipped decimal place
-_FAR_FROM_SPOT = 0.1  # beyond any lag, and then as much again for each year of dividends
-
-
-@dataclass(frozen=True, eq=False)
-class MarketSmile:
-    """Implied volatilities of one expiry and root. Rates and volatilities are yearly decimals.
-
-    Attributes:
-        expiry: The date as listed.
-        years: From the quote time to settlement, over 365 days.
-        quote_time: When the quotes were taken; the latest trade if `quote_time_inferred`.
-        quote_date: The last close that the quotes could know. Later history must not be used.
-        trading_days: The closes from the quote time to settlement; at least one.
-        spot: As stated, or else the forward discounted, and then `spot_inferred` is true.
-        rate_source: 'given', 'parity', 'parity of another expiry' or 'assumed' (zero).
-        forward_source: 'parity', or 'spot' where no strike is quoted on both sides.
-        dividend_yield: The one that links spot, rate and forward. It absorbs any lag between
-            spot and quotes, so it can be huge for an expiry hours away.
-        table: A row per usable out-of-the-money quote, by strike: strike, kind, bid, ask, mid,
-            bid_vol, ask_vol, market_vol and delta (Black-Scholes, negative for puts).
-        dropped: How many of the other contracts went for each reason: 'zero bid', 'no ask',
-            'crossed', 'in the money', 'out of bounds' or 'stale'.
-    """
-
-    expiry: pd.Timestamp
-    root: str
-    years: float
-    quote_time: pd.Timestamp
-    quote_time_inferred: bool
-    quote_date: pd.Timestamp
-    trading_days: int
-    spot: float
-    spot_inferred: bool
-    forward: float
-    forward_source: str
-    discount: float
-    rate: float
-    rate_source: str
-    dividend_yield: float
-    american: bool
-    table: pd.DataFrame
-    dropped: dict[str, int]
+__all__ = ["MarketSmile", "market_smile"]
 
 
 def market_smile(
     chain: Chain,
     expiry: Moment | None = None,
     *,
-    rate: float | None = None,
-    dividend_yield: float | None = None,
+    rate: Rate | None = None,
+    dividend_yield: Rate | None = None,
+    dividends: DatedDividends = None,
+    forward: float | None = None,
     root: str | None = None,
     american: bool | None = None,
 ) -> MarketSmile:
     """The market's smile at one expiry, which may be left out if only one is alive.
 
-    The forward comes from put-call parity, and so does the rate unless it is given.
-    `dividend_yield` serves to value early exercise, and to infer a forward or a spot that the
-    chain does not give; it never overrides parity.
-    `american` defaults to the root's exercise style.
+    The forward comes from put-call parity, and so does the rate, unless they are given.
+    `dividends` (cash by ex-date) and `dividend_yield` (or borrow, of any size) serve to value early
+    exercise, and to infer a forward or a spot that the chain does not give; they never override
+    parity. Past dividends are projected forward. `american` defaults to the root's style.
 
     >>> from io import StringIO
     >>> from replicate.market import read_chain
@@ -90,140 +59,120 @@ def market_smile(
     >>> round(smile.forward, 2), smile.table["market_vol"].round(3).tolist(), smile.dropped
     (100.5, [0.207, 0.201], {'in the money': 1})
     """
-    if dividend_yield is not None:
-        dividend_yield = checks.rate("dividend_yield", dividend_yield)
-    rate = None if rate is None else checks.rate("rate", rate)
-    series = expiries.choose(chain, expiry, root)
-    for doubt in checks.doubtful_rates(rate=rate or 0.0, dividend_yield=dividend_yield or 0.0):
-        _warn(chain, doubt)
-    years = series.years
-    american = _is_american(chain, series.root) if american is None else bool(american)
-    quotes, dropped = two_sided(expiries.contracts(chain, series))
-    _require_quotes(chain, series, quotes, dropped)
+    payout = None if dividend_yield is None else check_yield("dividend_yield", dividend_yield)
+    rate = None if rate is None else check_rate("rate", rate)
+    forward = None if forward is None else checks.positive("forward", forward)
+    book = expiries.sort(chain)
+    chain, series = book.chain, expiries.choose_from(book, expiry, root)
+    rows, _, dropped = book.screened(series)
+    _require_quotes(chain, series, rows, dropped)
+    listing = listing_for(book, series) if american is None else book.listings[series.root]
+    if american is not None:
+        listing = listing.stating(american=bool(american))
+    given = Given(rate, payout, _dividends(book, series, dividends), listing.american)
+    if listing.underlying == "future" and (payout or given.dividends):
+        raise InputError(
+            f"{chain.source}: these are options on a future, whose price has its carry in it; "
+            "leave out dividend_yield and dividends"
+        )
 
-    rate, rate_source = _rate(chain, series, rate, american)
-    terms, forward_source = _terms(chain, quotes, rate, dividend_yield, years, american)
-    forward, discount = terms.forward, terms.discount
-    spot = chain.spot or forward * math.exp(((dividend_yield or 0.0) - rate) * years)
-    table, faults = _volatilities(quotes, terms)
-    dropped |= faults
-    _require_quotes(chain, series, table, dropped)
-    table["delta"] = discount * forward / spot * _forward_delta(table, forward, years)
-    if chain.spot is not None:
-        dividend_yield = rate - math.log(forward / spot) / years
-        if abs(dividend_yield) * years > _FAR_FROM_SPOT * (1 + years):
-            _warn(chain, f"the forward, {forward:g}, is far from the spot, {spot:g}; check spot=")
-    if root is None and is_adjusted(series.root):
-        _warn(chain, f"{series.root} is an adjusted contract, which may not deliver plain shares")
-
-    return MarketSmile(
+    rate, rate_source = rate_for(book, series, given)
+    found = series_terms(book, series, listing, given, rate, forward)
+    terms, years = found.terms, series.years
+    sound, vols, faults = _volatilities(rows, terms)
+    dropped = {why: dropped.get(why, 0) + faults.get(why, 0) for why in dropped | faults}
+    _require_quotes(chain, series, sound, dropped)
+    smile = MarketSmile(
         expiry=series.expiry,
         root=series.root,
         years=years,
-        quote_time=chain.quote_time or chain.latest_trade,
+        quote_time=chain.stamp,
         quote_time_inferred=chain.quote_time is None,
         quote_date=expiries.quote_date(chain),
         trading_days=expiries.trading_days(chain, series),
-        spot=spot,
-        spot_inferred=chain.spot is None,
-        forward=forward,
-        forward_source=forward_source,
-        discount=discount,
-        rate=rate,
+        spot=found.spot,
+        spot_inferred=found.spot != chain.spot,
+        forward=terms.forward,
+        forward_source=found.source,
+        discount=terms.discount,
+        rate=zero_rate(rate, years),
         rate_source=rate_source,
-        dividend_yield=dividend_yield or 0.0,
-        american=american,
-        table=table,
+        dividend_yield=math.log(found.spot / (terms.discount * terms.forward)) / years,
+        american=listing.american,
+        table=_table(sound, vols, found),
         dropped={reason: count for reason, count in dropped.items() if count},
+        listing=listing,
+        carry=terms.carry,
     )
+    for doubt in (
+        *doubts.of_size(chain, rows, vols[2], smile),
+        *doubts.of_carry(chain, smile, given, found),
+        *doubts.of_listing(smile, root),
+    ):
+        warnings.warn(f"{chain.source}: {doubt}", DataWarning, stacklevel=2)
+    return smile
 
 
-def _is_american(chain: Chain, root: str) -> bool:
-    listing = chain.listing(root)
-    return listing.american and (chain.exchange is not None or "american" not in listing.guessed)
+def _dividends(book: Sorted, series: Expiry, dividends: DatedDividends) -> Dividends:
+    """Those up to the chain's last expiry, so that every expiry's carry is of one piece."""
+    if dividends is None:
+        return ()
+    calendar, paid = book.listings[series.root].calendar, dated_dividends(dividends)
+    now, last = book.chain.as_of, book.siblings(series)[-1].expiry
+    today = expiries.quote_date(book.chain)
+
+    def times() -> Dividends:
+        coming = project_dividends(paid, today, last, calendar)
+        return tuple(dividend_times(coming, now, calendar=calendar))
+
+    return book.once(("dividends", last, calendar, *paid.index.asi8, *paid), times)
 
 
-def _terms(
-    chain: Chain,
-    quotes: pd.DataFrame,
-    rate: float,
-    dividend_yield: float | None,
-    years: float,
-    american: bool,
-) -> tuple[Terms, str]:
-    """The forward and what goes with it, and where it came from."""
-    pairs, payout = pair_up(quotes), dividend_yield or 0.0
-    if not len(pairs.strike):
-        if chain.spot is None:
-            raise InputError(
-                f"{chain.source}: no strike has both a call and a put quoted, so parity gives no "
-                "forward; read calls and puts together, or pass spot="
-            )
-        forward = chain.spot * math.exp((rate - payout) * years)
-        return Terms(forward, rate, years, american, payout), "spot"
-    slope = parity_slope(pairs)
-    if slope is not None and not 1 / _FAR_FROM_PARITY < slope < _FAR_FROM_PARITY:
-        raise InputError(
-            f"{chain.source}: call less put falls by {slope:.2g} for each unit of strike, where "
-            "parity needs about 1; put strikes and prices in one unit, and check which are calls"
-        )
-    forward = fit_forward(pairs, math.exp(-rate * years))
-    if not forward > 0:
-        raise InputError(f"{chain.source}: parity gives a forward of {forward:g}; check the quotes")
-    terms = Terms(forward, rate, years, american, payout)
-    if american:
-        terms = american_terms(quotes, terms, chain.spot if dividend_yield is None else None)
-    return terms, "parity"
-
-
-def _volatilities(quotes: pd.DataFrame, terms: Terms) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The sound out-of-the-money quotes with their volatilities, and counts of the others."""
-    outside = (quotes["kind"] == "call") == (quotes["strike"] >= terms.forward)
-    table = quotes.loc[outside, ["strike", "kind", "bid", "ask"]].sort_values("strike")
-    table["mid"] = (table["bid"] + table["ask"]) / 2
-    vols = terms.vols(table[["bid", "ask", "mid"]].to_numpy().T, table["kind"], table["strike"])
-    table["bid_vol"], table["ask_vol"], table["market_vol"] = vols
-    bounded = table.dropna(subset="market_vol")
-    sound = bounded[~stale(bounded)].reset_index(drop=True)
-    return sound, {
-        "in the money": len(quotes) - len(table),
-        "out of bounds": len(table) - len(bounded),
+def _volatilities(rows: Rows, terms: Terms) -> tuple[Rows, Array, dict[str, int]]:
+    """The sound out-of-the-money quotes, their bid, ask and mid volatilities, and what was not."""
+    outside = rows.take(_outside(rows, terms))
+    vols = terms.vols([outside.bid, outside.ask, outside.mid], outside.call, outside.strike)
+    bounded = np.flatnonzero(np.isfinite(vols[2]))
+    sound = bounded[~stale(outside.take(bounded))]
+    faults = {
+        "in the money": rows.size - outside.size,
+        "out of bounds": outside.size - len(bounded),
         "stale": len(bounded) - len(sound),
     }
+    return outside.take(sound), vols[:, sound], faults
 
 
-def _require_quotes(
-    chain: Chain, series: Expiry, usable: pd.DataFrame, dropped: dict[str, int]
-) -> None:
-    if usable.empty:
+def _outside(rows: Rows, terms: Terms) -> BoolArray:
+    """Out of the money forward, unless heavy carry leaves such an option mostly exercise value."""
+    outside = rows.call == (rows.strike >= terms.forward)
+    if terms.american:
+        payoff = np.where(rows.call, 1, -1) * (terms.spot - rows.strike)
+        outside ^= np.isin(rows.strike, rows.strike[outside & (2 * payoff > rows.mid)])
+    return np.asarray(outside)
+
+
+def _table(rows: Rows, vols: Array, found: Found) -> pd.DataFrame:
+    terms, sign = found.terms, np.where(rows.call, 1.0, -1.0)
+    deviation, shift = vols[2] * math.sqrt(terms.years), terms.shift
+    d1 = np.log((terms.forward + shift) / (rows.strike + shift)) / deviation + deviation / 2
+    exposure = terms.discount * terms.forward / (found.spot - terms.escrow)
+    columns = {
+        "strike": rows.strike,
+        "kind": np.where(rows.call, "call", "put"),
+        "bid": rows.bid,
+        "ask": rows.ask,
+        "mid": rows.mid,
+        **dict(zip(("bid_vol", "ask_vol", "market_vol"), vols, strict=True)),
+        "delta": exposure * sign * cdf(sign * d1),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _require_quotes(chain: Chain, series: Expiry, usable: Rows, dropped: dict[str, int]) -> None:
+    if not usable.size:
         counts = ", ".join(f"{count:,} {reason}" for reason, count in dropped.items() if count)
+        remedy = REMEDY if dropped.get("out of bounds") else "use quotes taken in trading hours"
         raise InputError(
             f"{chain.source}: all {sum(dropped.values()):,} quotes for {series.expiry:%Y-%m-%d} "
-            f"are unusable ({counts}); use quotes taken in trading hours, or another expiry="
+            f"are unusable ({counts}); {remedy}, or use another expiry="
         )
-
-
-def _rate(chain: Chain, series: Expiry, given: float | None, american: bool) -> tuple[float, str]:
-    """The caller's rate, else that of the nearest expiry whose quotes determine one, else zero."""
-    if given is not None:
-        return given, "given"
-    # Early exercise flattens the slope of parity, so American quotes say little about the rate.
-    others = [] if american else live_expiries(chain)
-    for other in sorted(others, key=lambda s: (s != series, abs(s.years - series.years))):
-        rate = fit_rate(pair_up(two_sided(expiries.contracts(chain, other))[0]), other.years)
-        if rate is not None:
-            return rate, "parity" if other == series else "parity of another expiry"
-    if series.years > _RATE_MATTERS:
-        _warn(chain, "the quotes do not determine the interest rate, so zero is used; pass rate=")
-    return 0.0, "assumed"
-
-
-def _warn(chain: Chain, remark: str) -> None:
-    warnings.warn(f"{chain.source}: {remark}", DataWarning, stacklevel=3)
-
-
-def _forward_delta(table: pd.DataFrame, forward: float, years: float) -> Array:
-    deviation = table["market_vol"].to_numpy() * math.sqrt(years)
-    d1 = np.log(forward / table["strike"].to_numpy()) / deviation + deviation / 2
-    sign = np.where(table["kind"] == "call", 1.0, -1.0)
-    return np.asarray(sign * ndtr(sign * d1))

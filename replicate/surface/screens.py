@@ -1,28 +1,28 @@
 """Screens that keep bad quotes out of a smile."""
 
 import numpy as np
-import pandas as pd
 
 from pdesolvers.arrays import Array, BoolArray
+from replicate.market.rows import Rows
 
 _ROUNDING = 1e-9
 
 
-def two_sided(quotes: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
+def two_sided(rows: Rows) -> tuple[Rows, dict[str, int]]:
     """The quotes with a proper bid and ask, and a count of the others by reason."""
-    bid, ask = quotes["bid"].to_numpy(), quotes["ask"].to_numpy()
-    faults = {"zero bid": ~(bid > 0), "no ask": ~(ask > 0), "crossed": bid > ask}
-    reasons = np.select(list(faults.values()), list(faults), "")
-    return quotes[reasons == ""], {reason: int((reasons == reason).sum()) for reason in faults}
+    bid = rows.bid > 0
+    both = bid & (rows.ask > 0)
+    sound = both & (rows.bid <= rows.ask)
+    left = [rows.size, *(int(np.count_nonzero(flags)) for flags in (bid, both, sound))]
+    reasons = ("zero bid", "no ask", "crossed")
+    return rows.take(sound), {why: left[i] - left[i + 1] for i, why in enumerate(reasons)}
 
 
-def stale(table: pd.DataFrame) -> BoolArray:
-    """Quotes, by ascending strike, that would sell a vertical spread for less than nothing."""
-    bid, ask = table["bid"].to_numpy(), table["ask"].to_numpy()
-    flags = np.zeros(len(table), dtype=bool)
-    for kind, order in (("put", 1), ("call", -1)):
-        rows = np.flatnonzero(table["kind"] == kind)[::order]
-        flags[rows] = _out_of_order(bid[rows], ask[rows])
+def stale(rows: Rows) -> BoolArray:
+    """Quotes that would sell a vertical spread for less than nothing."""
+    flags = np.zeros(rows.size, dtype=bool)
+    for side in (np.flatnonzero(~rows.call), np.flatnonzero(rows.call)[::-1]):
+        flags[side] = _out_of_order(rows.bid[side], rows.ask[side])
     return flags
 
 
@@ -30,6 +30,8 @@ def _out_of_order(bid: Array, ask: Array) -> BoolArray:
     """Prices should rise along the arrays. Blame the quotes that contradict the most others."""
     ask = ask * (1 + _ROUNDING)
     under = ask < np.maximum.accumulate(bid)
+    if not under.any():
+        return under
     over = bid > np.minimum.accumulate(ask[::-1])[::-1]
     suspects = np.flatnonzero(under | over)
     clash = np.triu(np.greater.outer(bid[suspects], ask[suspects]), 1)

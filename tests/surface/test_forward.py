@@ -1,7 +1,7 @@
 import numpy as np
-import pandas as pd
 import pytest
 
+from replicate.market.rows import Rows
 from replicate.surface.forward import Pairs, fit_forward, fit_rate, pair_up
 
 STRIKES = np.arange(50.0, 151, 2.5)
@@ -15,15 +15,8 @@ def parity(years, width, seed=0, forward=102.0, rate=0.04):
 
 
 def test_pairs_are_matched_by_strike():
-    quotes = pd.DataFrame(
-        {
-            "kind": ["call"] * 3 + ["put"] * 3,
-            "strike": [95, 100, 105, 90, 95, 100],
-            "bid": [7.0, 4, 2, 1, 2, 4],
-            "ask": [8.0, 5, 3, 2, 3, 5],
-        }
-    )
-    pairs = pair_up(quotes)
+    strikes, bids = np.array([[90, 95, 95, 100, 100, 105], [1.0, 7, 2, 4, 4, 2]])
+    pairs = pair_up(Rows(strikes, np.array([0, 1, 0, 0, 1, 1], dtype=bool), bids, bids + 1))
     assert (pairs.strike.tolist(), pairs.gap.tolist()) == ([95, 100], [5, 0])
     assert fit_forward(pairs, 1.0) == 100
 
