@@ -1,6 +1,8 @@
 """The built-in policies for a book by name, and the user's choice among them."""
 
 from collections.abc import Callable, Iterable, Mapping
+from importlib import import_module
+from typing import Any
 
 from pdesolvers import checks
 from pdesolvers.errors import InputError
@@ -16,6 +18,9 @@ BUILT_IN: dict[str, Callable[[float], BookPolicy]] = {
     REFERENCE: lambda cost: PractitionersDelta(),
     "minimum_variance": lambda cost: HullWhite(),
     "whalley_wilmott": lambda cost: Band(PractitionersDelta(), cost),
+    "listed": lambda cost: _listed().ListedHedge(cost=cost),
+    "delta_vega": lambda cost: _listed().GreekHedge(gamma=False),
+    "delta_gamma_vega": lambda cost: _listed().GreekHedge(),
     "no_hedge": lambda cost: no_hedge,
 }
 _USUAL = ("replication", REFERENCE, "minimum_variance", "no_hedge")
@@ -23,6 +28,11 @@ _WITH_COSTS = ("replication_band", "whalley_wilmott")
 
 BookChoice = str | BookPolicy | type
 BookChoices = BookChoice | Iterable[BookChoice] | Mapping[str, BookChoice]
+
+
+def _listed() -> Any:
+    """Its solver is loaded only for the tests that use it."""
+    return import_module("replicate.hedging.listed")
 
 
 def chosen(policies: BookChoices | None, cost: float) -> dict[str, BookPolicy]:

@@ -17,9 +17,11 @@ from replicate.market import Chain
 from replicate.market.exchanges import EXCHANGES
 from replicate.market.listings import YEAR
 from replicate.surface.forward import Pairs, fit_forward
+from replicate.surface.premiums import EarlyExercise
+from replicate.surface.shape import Shape, fit_shape
 
 _DAY = pd.Timedelta(days=1)
-_NEAREST_PAIRS, _NEAREST_TRADES = 11, 5
+_NEAREST_PAIRS, _NEAREST_TRADES, _NEAREST_AMERICAN = 11, 5, 3
 _LEAST_TIME_VALUE = 0.05  # of the price, for an in-the-money quote to tell its volatility
 _OVERNIGHT, _SHUT = 0.2, 0.1  # shares of a day's variance: before the open, and on a day off
 
@@ -39,6 +41,8 @@ class Series:
         self.years = max(board.chain.years(expiry, root), 0.0)
         self.rate = zero_rate(board.carry.rate, self.years)
         self.discount = math.exp(-self.rate * self.years)
+        early = EarlyExercise(self.years, board.carry, self.future)
+        self.early = early if self.american and early.matters else None
 
     @cached_property
     def closes(self) -> int:
@@ -72,8 +76,12 @@ class Series:
         calls, puts, spread = calls[i], puts[j], self.ask - self.bid
         pairs = Pairs(strike, self.mid[calls] - self.mid[puts], (spread[calls] + spread[puts]) / 2)
         # Near the money, a wrong rate and early exercise bend parity least.
-        pairs = pairs.take(np.argsort(np.abs(pairs.gap))[:_NEAREST_PAIRS])
-        if (pairs.width > 0).all():
+        nearest = np.argsort(np.abs(pairs.gap))[:_NEAREST_PAIRS]
+        pairs = pairs.take(nearest)
+        if self.early:
+            at = nearest[:_NEAREST_AMERICAN]
+            forward = self.early.forward(strike[at], self.mid[calls[at]], self.mid[puts[at]])
+        elif (pairs.width > 0).all():
             forward = fit_forward(pairs, self.discount)
         else:  # last trades or settlement prices
             forward = float(np.median(pairs.forwards(self.discount)[:_NEAREST_TRADES]))
@@ -109,7 +117,11 @@ class Series:
         twinned = np.isin(self.strike, self.strike[telling & (intrinsic <= 0)])
         rows = np.flatnonzero(telling & ((intrinsic <= 0) | ~twinned))
         vols = np.full(len(self.strike), np.nan)
-        if len(rows) and self.years:
+        if len(rows) and self.early:
+            vols[rows] = self.early.vols(
+                self.mid[rows], self.call[rows], self.strike[rows], self.forward
+            )
+        elif len(rows) and self.years:
             vols[rows] = implied_vol(
                 self.mid[rows], **self.terms(self.call[rows], self.strike[rows])
             )
@@ -120,6 +132,15 @@ class Series:
         """The strikes that have a volatility, and those volatilities."""
         known = np.isfinite(self.vols)
         return self.strike[known], self.vols[known]
+
+    @cached_property
+    def shape(self) -> Shape | None:
+        """That of its own smile, else of the nearest; None if the chain tells no volatility."""
+        strikes, vols = self.smile
+        if len(strikes):
+            return fit_shape(np.log(strikes / self.forward), vols, self.years)
+        around = self.board.around(self.years, lambda other: len(other.smile[0]) > 0)
+        return min(around, key=lambda s: abs(s.years - self.years)).shape if around else None
 
     def terms(self, call: BoolArray, strike: Array) -> dict[str, Any]:
         """The arguments that make Black and Scholes's formula Black's, on this forward."""
@@ -158,6 +179,7 @@ class Board:
             self._roots.setdefault(expiry, []).append(root)
         self.expiries = list(self._roots)
         self._listed: dict[pd.Timestamp, list[Series]] = {}
+        self._unlisted: dict[tuple[pd.Timestamp, str], Series] = {}
 
     @cached_property
     def spot(self) -> float:
@@ -197,7 +219,10 @@ class Board:
             return fitting
         rows = self.chain.series
         usual = max(rows, key=lambda key: len(rows[key]))[1] if rows else ""
-        return [Series(self, expiry, root or usual, np.empty(0, dtype=int))]
+        key = expiry, root or usual
+        if key not in self._unlisted:
+            self._unlisted[key] = Series(self, *key, np.empty(0, dtype=int))
+        return [self._unlisted[key]]
 
     def around(self, years: float, suits: Callable[[Series], bool]) -> list[Series]:
         """The nearest live series that suit, up to that time and beyond it: two, one or none."""

@@ -15,7 +15,7 @@ from pdesolvers.carry import Carry, Dividends
 from pdesolvers.curve import Rate, check_rate, check_yield, zero_rate
 from pdesolvers.errors import InputError
 from replicate.market import Chain
-from replicate.market.listings import YEAR
+from replicate.market.carry import dividend_times
 from replicate.surface.board import Board, Series
 
 Columns = dict[str, Any]  # arrays of one length, by name: a frame without its overhead
@@ -93,10 +93,12 @@ def board_of(
     """The chain's board under this carry. The last few are kept, with all that they worked out."""
     if not isinstance(chain, Chain):
         raise InputError(f"chain is a {type(chain).__name__}; make one with read_chain")
-    dated = () if dividends is None else dividends.items()
-    ahead = [((pd.Timestamp(day) - chain.as_of) / YEAR, float(cash)) for day, cash in dated]
     rates = check_rate("rate", rate), check_yield("dividend_yield", dividend_yield)
-    coming = tuple(dividend for dividend in ahead if dividend[0] > 0)
+    coming = (
+        ()
+        if dividends is None
+        else tuple(dividend_times(dividends, chain.as_of, None, chain.exchange))
+    )
     return _board(chain, *rates, coming, spot if chain.spot is None else None)
 
 
@@ -111,10 +113,11 @@ def mark_columns(
     strike: Array,
     expiry: Array,
     root: Array | None = None,
-    vol: float | None = None,
+    vol: Array | float | None = None,
 ) -> Columns:
     """`mark` on arrays, with each contract's `series`, and its `row` among the quotes or -1."""
     count = len(strike)
+    vols = np.full(count, np.nan if vol is None else vol)
     marks: Columns = {name: np.empty(count, kind) for name, kind in _OF_SERIES.items()}
     marks |= {name: np.empty(count) for name in _OF_CONTRACT}
     marks |= {name: np.empty(count, object) for name in ("mark", "series")}
@@ -123,7 +126,7 @@ def mark_columns(
         marks["series"][rows] = series
         for name in _OF_SERIES:
             marks[name][rows] = getattr(series, name)
-        for name, values in _mark_series(series, call[rows], strike[rows], vol).items():
+        for name, values in _mark_series(series, call[rows], strike[rows], vols[rows]).items():
             marks[name][rows] = values
     return marks
 
@@ -146,7 +149,7 @@ def _by_series(
     return found
 
 
-def _mark_series(series: Series, call: BoolArray, strike: Array, fallback: float | None) -> Columns:
+def _mark_series(series: Series, call: BoolArray, strike: Array, fallback: Array) -> Columns:
     place = series.find(call, strike)
     bid, ask, mid = (np.append(x, np.nan)[place] for x in (series.bid, series.ask, series.mid))
     quote = {"bid": bid, "ask": ask, "row": np.append(series.rows, -1)[place]}
@@ -164,7 +167,7 @@ def _mark_series(series: Series, call: BoolArray, strike: Array, fallback: float
     return quote | values | {"price": np.where(quoted, mid, price), "vol": vol, "mark": source}
 
 
-def _volatilities(series: Series, strike: Array, fallback: float | None) -> tuple[Array, Array]:
+def _volatilities(series: Series, strike: Array, fallback: Array) -> tuple[Array, Array]:
     """Each strike's volatility, and its source if the contract has no quote of its own."""
     strikes, vols = series.smile
     if len(strikes):
@@ -172,7 +175,7 @@ def _volatilities(series: Series, strike: Array, fallback: float | None) -> tupl
         return np.interp(strike, strikes, vols), source
     around = series.board.around(series.years, lambda other: len(other.smile[0]) > 0)
     if not around:
-        return np.full(len(strike), fallback or np.nan), np.full(len(strike), "model")
+        return fallback, np.full(len(strike), "model")
     # Smiles are most alike at equal distances from the forward in deviations.
     distance = np.log(strike / series.forward) / math.sqrt(series.years)
     near, far = around[0], around[-1]
@@ -187,9 +190,14 @@ def _volatilities(series: Series, strike: Array, fallback: float | None) -> tupl
 
 
 def _values(series: Series, call: BoolArray, strike: Array, vol: Array) -> Columns:
-    """Black's price on the series' forward, with Greeks in the spot, or in its own future."""
-    greeks = black_scholes(vol=vol, **series.terms(call, strike))
+    """The price on the series' forward, with Greeks in the spot, or in its own future."""
     level = _level(series)
+    if series.early:
+        value = series.early.value(call, strike, series.forward, vol)
+        link = series.early.spot(series.forward) / level
+        slopes = {"delta": link * value.delta, "gamma": link**2 * value.gamma}
+        return slopes | {name: getattr(value, name) for name in ("price", "vega", "theta")}
+    greeks = black_scholes(vol=vol, **series.terms(call, strike))
     # Cash dividends do not move with the spot.
     link = series.forward * series.discount / (level - series.escrow)
     payout = series.rate if series.future else zero_rate(series.board.carry.dividend_yield, 0.0)

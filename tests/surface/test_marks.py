@@ -96,3 +96,17 @@ def test_a_root_picks_its_own_series_and_a_blank_one_takes_whichever_lists_the_c
     marks = mark(Chain(quotes, 100, NOW, exchange="XNYS"), held)
     assert marks["root"].tolist() == ["SPXW", "SPX", "SPX"]
     assert marks["closes"].tolist() == [10, 9, 9]
+
+
+@pytest.mark.parametrize("step", [1, 4])
+@pytest.mark.parametrize("dividends", [None, {"2024-05-20": 1.5}])
+def test_american_quotes_give_back_their_volatility_forward_and_delta(dividends, step):
+    table = contracts(range(80, 121, step), [91])
+    cash = [(80 / 365, 1.5)] if dividends else []
+    market = {"expiry": 91 / 365, "spot": 100, "rate": 0.05, "vol": 0.2, "dividends": cash}
+    true = pde.american(table["kind"], strike=table["strike"], **market)
+    marks = mark(chain_of(table, true.price, "AAPL"), table, rate=0.05, dividends=dividends)
+    forward = 100 * np.exp(0.05 * 91 / 365) - 1.5 * len(cash) * np.exp(0.05 * 11 / 365)
+    assert marks["forward"].to_numpy() == pytest.approx(forward, abs=0.02)
+    assert marks["vol"].to_numpy() == pytest.approx(0.2, abs=0.001)
+    assert marks["delta"].to_numpy() == pytest.approx(true.delta, abs=0.005)

@@ -1,0 +1,121 @@
+"""Which instruments to trade, and how many whole contracts of each.
+
+Both are hard problems. These searches give good answers that keep every limit, not proven best
+ones; with neither a most number of trades nor whole contracts, the answer is the optimum.
+"""
+
+import numpy as np
+
+from pdesolvers.arrays import Array, BoolArray, IntArray
+from replicate.hedging.listed.program import Program, Solution
+
+_NOTHING = 1e-5  # a trade whose risk is this share of the book's
+_SETTLED = 1e-4  # a gain, as a share of the objective, that is not worth another step
+_NEAR_ENOUGH = 0.01  # the share of the objective that rounding may lose unchallenged
+_ALL_AT_ONCE, _TRIES, _MOST_STEPS, _MOST_NODES = 40, 2, 200, 120
+
+
+def select(program: Program, most: int | None) -> Solution:
+    """The best few instruments: add the most promising, and when full swap the least useful.
+
+    The last instrument is the stock, which is always in, and is not counted.
+    """
+    movable, zero = program.lower < program.upper, np.zeros(len(program.cost))
+    stock = movable & (np.arange(len(zero)) == len(zero) - 1)
+    most = len(zero) if most is None else most
+
+    def solve(options: IntArray) -> Solution:
+        free = stock.copy()
+        free[options] = True
+        found = program.solve(free, zero)
+        used = np.abs(found.x) > _NOTHING
+        if (free & ~used).any():  # an interior point leaves traces where the answer is zero
+            clean = program.solve(free & used, zero)
+            return clean if len(clean.missed) <= len(found.missed) else found
+        return found
+
+    if (options := np.flatnonzero(movable[:-1])).size <= min(most, _ALL_AT_ONCE):
+        return solve(options)
+    best = solve(options[:0])
+    for _ in range(_MOST_STEPS if most else 0):
+        used = np.flatnonzero(best.x[:-1])
+        promising = _promising(program, best, stock)
+        batch = 1 + len(used) // 2 if most > _ALL_AT_ONCE else 1
+        batch = max(min(batch, most - len(used)), 1)
+        for start in range(
+            0, min(len(promising), batch * _TRIES * (1 + 4 * bool(best.missed))), batch
+        ):
+            trial = solve(np.append(used, promising[start : start + batch]))
+            if np.count_nonzero(trial.x[:-1]) > most:
+                order = _by_usefulness(program, trial)
+                drops = order[: None if program.blocks and most < 6 else _TRIES]
+                trial = min((solve(order[order != i]) for i in drops), key=lambda s: s.value)
+            if trial.value < best.value - _SETTLED * abs(best.value):
+                best = trial
+                break
+        else:
+            break
+    return best
+
+
+def make_whole(program: Program, relaxed: Solution, lot: Array) -> Solution:
+    """Whole multiples of `lot` for the options in use, by a depth-first search of roundings."""
+    stock = np.zeros(len(lot), bool)
+    stock[-1] = program.lower[-1] < program.upper[-1]
+    options = (relaxed.x != 0) & (np.arange(len(lot)) < len(lot) - 1)
+    if not options.any():
+        return relaxed
+    lowest, highest = np.ceil(program.lower / lot - 1e-9), np.floor(program.upper / lot + 1e-9)
+    nearest = np.clip(np.round(relaxed.x / lot), lowest, highest) * lot * options
+    best = min((program.solve(stock, x) for x in (0 * lot, nearest)), key=_merit)
+    pending: list[tuple[Solution, BoolArray]] = [(relaxed, options)]
+    for _ in range(_MOST_NODES * (1 + 4 * bool(best.missed))):
+        worth = best.value - _NEAR_ENOUGH * abs(best.value)
+        pending = [node for node in pending if best.missed or node[0].value < worth]
+        if not pending:
+            break
+        node, open_ = pending.pop()
+        # The coarsest contract first, so that finer ones can make up for its rounding.
+        pick = int(np.argmax(np.where(open_, np.abs(node.x), -1.0)))
+        rest, x, children = open_ & (np.arange(len(lot)) != pick), node.x.copy(), []
+        below = np.floor(node.x[pick] / lot[pick])
+        for count in np.unique(np.clip([below, below + 1], lowest[pick], highest[pick])):
+            x[pick] = count * lot[pick]
+            children.append(program.solve(rest | stock, x))
+        if rest.any():
+            children.sort(key=_merit, reverse=True)
+            pending += [(child, rest) for child in children if not child.missed]
+        else:
+            best = min(best, *children, key=_merit)
+    return best
+
+
+def _merit(solution: Solution) -> tuple[bool, float]:
+    return bool(solution.missed), solution.value
+
+
+def _promising(program: Program, now: Solution, stock: BoolArray) -> IntArray:
+    """The unused options that would help, by how much if the others were then refitted."""
+    slope = program.slope(now.x) + now.push
+    room = np.where(slope < 0, program.upper, -program.lower)
+    excess = np.abs(slope) - program.cost - now.friction
+    used = np.flatnonzero((now.x != 0) | stock)
+    shared = program.covariance(used)
+    explained = np.sum(shared * (shared @ _inverse(program, used)), axis=1)
+    curvature = np.maximum(1 - explained, 0.0) + program.noise**2 + 1e-12
+    step = np.minimum(np.maximum(excess, 0.0) / curvature, room)
+    gain = np.where(now.x == 0, step * (excess - curvature * step / 2), 0.0)[:-1]
+    order = np.argsort(-gain)
+    return order[gain[order] > 1e-12]
+
+
+def _by_usefulness(program: Program, now: Solution) -> IntArray:
+    """The options in use, first the one that the others would best make up for."""
+    used = np.union1d(np.flatnonzero(now.x), [len(now.x) - 1])
+    loss = now.x[used] ** 2 / np.diag(_inverse(program, used))
+    return np.asarray(used[np.argsort(loss[:-1])])
+
+
+def _inverse(program: Program, used: IntArray) -> Array:
+    square = program.covariance(used)[used] + np.diag(program.noise[used] ** 2 + 1e-12)
+    return np.asarray(np.linalg.inv(square))

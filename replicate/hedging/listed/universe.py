@@ -1,0 +1,116 @@
+"""The options that a book holds or may trade, each once, with their marks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers.arrays import Array, BoolArray, IntArray
+from replicate.hedging.listed.instruments import tradable
+from replicate.hedging.snapshot import Snapshot
+from replicate.market import Chain
+from replicate.market.chain import COLUMNS
+from replicate.market.listings import exchange_of
+from replicate.surface.board import Board
+from replicate.surface.marks import Columns, board_of, mark_columns
+
+# From the marks' units to a trader's: vega for a point, and theta for a day.
+UNITS = {"delta": 1.0, "gamma": 1.0, "vega": 0.01, "theta": 1 / 365}
+
+
+@dataclass(frozen=True, eq=False)
+class Universe:
+    """Arrays with an entry for each contract. Quantities are in contracts.
+
+    Attributes:
+        marks: As `mark_columns` gives them, with call, strike and expiry.
+        hedges: The part of `held` that is only a hedge.
+        free: The part of `held` that may be closed.
+        offered: Whether it may be bought and sold at will.
+    """
+
+    board: Board
+    marks: Columns
+    multiplier: Array
+    held: Array
+    hedges: Array
+    free: Array
+    offered: BoolArray
+
+    def greek(self, name: str) -> Array:
+        """One contract's, in a trader's units."""
+        return np.asarray(self.marks[name] * self.multiplier * UNITS[name])
+
+    @property
+    def half_spread(self) -> Array:
+        """What one contract costs to trade at the touch, over its middle."""
+        return np.asarray(
+            np.nan_to_num(self.marks["ask"] - self.marks["bid"]) / 2 * self.multiplier
+        )
+
+    def take(self, rows: IntArray) -> Columns:
+        return {name: values[rows] for name, values in self.marks.items()}
+
+    def terms(self, rows: IntArray) -> Columns:
+        """The columns that name those contracts."""
+        return {
+            "root": self.marks["root"][rows],
+            "kind": np.where(self.marks["call"][rows], "call", "put"),
+            "strike": self.marks["strike"][rows],
+            "expiry": self.marks["expiry"][rows].astype("datetime64[ns]"),
+        }
+
+
+def board_at(snapshot: Snapshot) -> Board:
+    """The snapshot's chain, or an empty one where it has none."""
+    chain = snapshot.chain
+    if chain is None:
+        calendar = exchange_of(str(snapshot.legs["root"].iloc[0])) if len(snapshot.legs) else None
+        chain = Chain(
+            pd.DataFrame(columns=COLUMNS), snapshot.spot, snapshot.time, exchange=calendar
+        )
+    carry = snapshot.rate, snapshot.dividend_yield, snapshot.dividends
+    return board_of(chain, *carry, spot=snapshot.spot)
+
+
+def ticker_of(snapshot: Snapshot, board: Board) -> str:
+    """The underlying of the book's options, or else of the chain."""
+    roots = [root for root in snapshot.legs["root"].tolist()[:1] if root]
+    return board.chain.listing(*roots).ticker
+
+
+def gather(snapshot: Snapshot, board: Board, rows: IntArray, unwind: bool) -> Universe:
+    """The book's legs and the chain's `rows`. With `unwind`, legs not to be kept may be closed."""
+    legs, quotes, count = snapshot.legs, board.chain.quotes, len(snapshot.legs)
+
+    def both(name: str, kind: Any) -> Any:
+        return np.concatenate([legs[name].to_numpy(kind), quotes[name].array[rows].to_numpy(kind)])
+
+    terms = {
+        "call": both("kind", object) == "call",
+        "strike": both("strike", float),
+        "expiry": both("expiry", "datetime64[D]"),
+    }
+    vols = np.append(legs["vol"].to_numpy(float), np.full(len(rows), np.nan))
+    marks = mark_columns(board, root=both("root", object), vol=vols, **terms) | terms
+    keys = zip(marks["series"], terms["call"].tolist(), terms["strike"].tolist(), strict=True)
+    places: dict[Any, int] = {}
+    place = np.array([places.setdefault(key, len(places)) for key in keys], int)
+    first = np.unique(place, return_index=True)[1]
+
+    sizes = legs["multiplier"].to_numpy(float)
+    usual = sizes[0] if count else None
+    multiplier = np.append(sizes, [usual or s.listing.multiplier for s in marks["series"][count:]])
+    units = legs["quantity"].to_numpy(float) * sizes
+
+    def total(chosen: BoolArray | bool) -> Array:
+        sums = np.bincount(place[:count], units * chosen, len(first))
+        return np.asarray(sums / multiplier[first])
+
+    marks = {name: values[first] for name, values in marks.items()}
+    hedge = legs["hedge"].to_numpy(bool) if "hedge" in legs else np.zeros(count, bool)
+    kept = ~hedge & ("hedge" in legs)
+    offered = np.isin(np.arange(len(first)), place[count:]) & (total(kept) == 0)
+    free = total(~kept if unwind else hedge) * tradable(marks)
+    return Universe(board, marks, multiplier[first], total(True), total(hedge), free, offered)
