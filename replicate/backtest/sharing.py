@@ -30,7 +30,7 @@ def sell_all(
     entries: Sequence[int],
     workers: int | None,
     scheduler: str | None,
-    progress: bool,
+    progress: bool | None,
 ) -> list[Sale]:
     """Each sale depends on its entry alone, so any number of workers gives the same list."""
     sales = tracked(_sales(seller, entries, workers, scheduler), "Hedging", len(entries), progress)

@@ -1,8 +1,6 @@
 """`backtest`: which options to sell, and when."""
 
 import math
-import re
-import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +13,7 @@ from pdesolvers import checks
 from pdesolvers.contracts import Barrier, European, Kind
 from pdesolvers.curve import Curve
 from pdesolvers.errors import DataWarning, InputError
+from replicate.backtest.arguments import checked_cost, span_of
 from replicate.backtest.result import Backtest
 from replicate.backtest.sale import Seller
 from replicate.backtest.sharing import sell_all
@@ -29,12 +28,10 @@ from replicate.hedging.timeline import (
     aligned,
     timeline,
 )
-from replicate.market.tables.timestamps import parse_day
 from replicate.paths.historical import TRADING_DAYS
 
 MAX_STEPS = 5 * TRADING_DAYS
 MAX_DECISIONS = 20_000_000
-MAX_COST = 0.05
 
 
 def backtest(
@@ -90,7 +87,7 @@ def backtest(
     """
     steps, every = checks.count("steps", steps, high=MAX_STEPS), checks.count("every", every)
     workers = None if workers is None else checks.count("workers", workers, high=256)
-    cost = _checked_cost(cost)
+    cost = checked_cost(cost)
     if option is not None and (kind, moneyness) != ("call", 1.0):
         raise InputError("option= sets all the terms; leave out kind= and moneyness=")
     contract = partial(_vanilla, kind, _checked_moneyness(moneyness))
@@ -118,8 +115,7 @@ def backtest(
         "dividend_yield": _setting(dividend_yield),
         "cost": seller.cost,
     }
-    show = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-    test = Backtest(settings, seller, sell_all(seller, entries, workers, scheduler, show))
+    test = Backtest(settings, seller, sell_all(seller, entries, workers, scheduler, progress))
     _announce(test)
     return test
 
@@ -160,23 +156,14 @@ def _checked_moneyness(moneyness: float) -> float:
     return float(moneyness)
 
 
-def _checked_cost(cost: float) -> float:
-    if checks.non_negative("cost", cost) > MAX_COST:
-        raise InputError(
-            f"cost={cost:g} would take {cost:.0%} of every trade; pass a decimal up to "
-            f"{MAX_COST:g}, such as 0.001 for ten basis points"
-        )
-    return float(cost)
-
-
 def _entries(line: Timeline, steps: int, every: int, start: object, end: object) -> range:
     days = line.dates.normalize()
     known = np.flatnonzero(np.isfinite(line.vols + line.rates + line.dividend_yields))
     if start is None:
         first = max(line.per_year, LEAST_LIVES * steps + FORECAST_RETURNS, *known[:1])
     else:
-        first = days.searchsorted(_span("start", start)[0])
-    stop = len(days) if end is None else days.searchsorted(_span("end", end)[1], "right")
+        first = days.searchsorted(span_of("start", start)[0])
+    stop = len(days) if end is None else days.searchsorted(span_of("end", end)[1], "right")
     if first + steps >= stop:
         wanted = f"after {first:,} closes to learn from" if start is None else f"from start={start}"
         raise InputError(
@@ -185,15 +172,6 @@ def _entries(line: Timeline, steps: int, every: int, start: object, end: object)
             "Pass a longer history or an earlier start="
         )
     return range(first, stop - steps, every)
-
-
-def _span(name: str, value: object) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and last day of a year ("2008"), a month ("2008-10") or a day."""
-    if re.fullmatch(r"(1[7-9]|2[01])\d\d(-(0[1-9]|1[0-2]))?", str(value)):
-        period = pd.Period(str(value))
-        return period.start_time, period.end_time.normalize()
-    day = parse_day(name, value)
-    return day, day
 
 
 def _setting(value: Dated | Curve) -> Any:

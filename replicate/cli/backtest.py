@@ -1,15 +1,13 @@
 """`replicate backtest`"""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from replicate.cli import options, output
+from replicate.cli import options, output, traded
 from replicate.cli.failures import tell
+from replicate.cli.traded import cell
 
 if TYPE_CHECKING:
     from replicate.backtest import Backtest
@@ -22,7 +20,8 @@ def backtest(
     steps: Annotated[int, Option(help="Trading days from entry to expiry.")] = 21,
     every: Annotated[int, Option(help="Trading days between entries.")] = 21,
     start: Annotated[
-        str | None, Option(help="The first entry.  [default: a year into the history]")
+        str | None,
+        Option(help="The first entry.  [default: a year into the history, or the first quotes]"),
     ] = None,
     end: Annotated[str | None, Option(help="No option outlives this date.")] = None,
     implied_vol: Annotated[
@@ -54,34 +53,74 @@ def backtest(
     day_first: options.DayFirst = None,
     decimal: options.Decimal = None,
     offline: options.Offline = False,
-    csv: Annotated[Path | None, Option(help="Save the profit by option and policy.")] = None,
+    csv: Annotated[
+        Path | None, Option(help="Save the profit by policy and option, or day.")
+    ] = None,
     ledger: Annotated[Path | None, Option(help="Save the daily ledger, as CSV.")] = None,
     plot: options.Plot = None,
     json: options.Json = False,
+    dividends: Annotated[
+        list[str] | None,
+        Option(help="A file of cash dividends, or one as EX-DATE=CASH; may be repeated."),
+    ] = None,
+    quotes: traded.Files = None,
+    leg: traded.Legs = None,
+    fills: traded.Fills = None,
+    commission: traded.Commission = None,
+    entries: traded.Entries = None,
+    days_left: traded.DaysLeft = None,
+    profit: traded.Profit = None,
+    stop: traded.Stop = None,
+    roll: traded.Roll = None,
+    opens: traded.Opens = None,
+    trades: traded.Trades = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
+    quotes_columns: options.OtherColumns = None,
+    quotes_header: options.OtherHeader = None,
+    quotes_sheet: options.OtherSheet = None,
 ) -> None:
-    """Sell options through a history, and compare ways of hedging them.
+    """Sell options through a history, or trade a strategy on daily quotes, and compare hedges.
 
     \b
-    Example:
+    Examples:
       replicate backtest sample --start 2015-01-01 --implied-vol sample --vol-scale 0.0085
+      replicate backtest spy.csv --quotes chains/ --leg "-1 put delta=0.25 days=30" --profit 0.5
     """
     from replicate.backtest import backtest as run
-    from replicate.cli import inputs
+    from replicate.cli import dated, inputs
     from replicate.market import read_rates
 
+    strategy = traded.Flags(leg, fills, commission, entries, days_left, profit, stop, roll, opens)
+    _check_mode(quotes, strategy, trades, (kind, moneyness, steps, every))
     output.announce_compilation()
     dialect: dict[str, Any] = {"day_first": day_first, "decimal": decimal}
-    closes = inputs.history_from(history, column=column, symbol=symbol, offline=offline, **dialect)
-    vols = _implied(implied_vol, vol_scale, offline=offline, **dialect)
-    with _series_errors("rate", rate):
-        rates = float(rate) if _is_number(rate) else read_rates(rate, percent=percent, **dialect)
-    test = run(
-        closes, kind, moneyness, steps, every, start, vols, rates, cost,  # type: ignore[arg-type]
-        end=end, dividend_yield=dividend_yield, policies=policy or None, workers=workers,
-        scheduler=scheduler,
-    )  # fmt: skip
+    layout: dict[str, Any] = {"columns": columns, "header": header, "sheet": sheet, **dialect}
+    closes = inputs.history_from(history, column=column, symbol=symbol, offline=offline, **layout)
+    terms: dict[str, Any] = {
+        "implied_vol": dated.implied_vol(implied_vol, vol_scale, offline=offline, **dialect),
+        "dividends": dated.dividends(dividends, **dialect),
+    }
+    with dated.series_errors("rate", rate):
+        rates = (
+            float(rate) if dated.is_number(rate) else read_rates(rate, percent=percent, **dialect)
+        )
+    terms |= {"start": start, "end": end, "rate": rates, "dividend_yield": dividend_yield}
+    terms |= {"cost": cost, "policies": policy or None, "workers": workers, "scheduler": scheduler}
+    test: Any
+    if quotes:
+        from replicate.market.quotes import read_quotes
 
-    for table, path in (("pnl", csv), ("ledger", ledger)):
+        layout |= {"columns": quotes_columns, "header": quotes_header, "sheet": quotes_sheet}
+        with inputs.flags_of("quotes"):
+            days = read_quotes(quotes, symbol=symbol, **layout)
+        test = traded.run(days, closes, strategy, dialect | {"symbol": symbol}, terms)
+    else:
+        test = run(closes, kind, moneyness, steps, every, **terms)  # type: ignore[arg-type]
+
+    tables = {"daily" if quotes else "pnl": csv, "ledger": ledger, "trades": trades}
+    for table, path in tables.items():
         if path:
             test.to_csv(path, table=table)
             tell(f"Saved the {table} table to {path}")
@@ -90,59 +129,23 @@ def backtest(
     if json:
         print(test.to_json())
     else:
-        _print(test)
+        (traded.show if quotes else _print)(test)
 
 
-def _is_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
-
-
-@contextmanager
-def _series_errors(name: str, source: str) -> Iterator[None]:
-    """The readers' advice would send the user to --column and --symbol, which are the history's."""
+def _check_mode(
+    quotes: list[str] | None, strategy: traded.Flags, trades: Path | None, proxy: tuple[Any, ...]
+) -> None:
+    """No flag is passed over in silence."""
     from pdesolvers.errors import InputError
 
-    if source.endswith("%") and _is_number(source[:-1]):
-        raise InputError(f"write {name}={source} as a decimal, {float(source[:-1]) / 100:g}")
-    try:
-        yield
-    except InputError as error:
-        advice = re.sub(r"pass (column|symbol)=( to name)?", "keep only", str(error))
-        raise InputError(advice) from None
-
-
-def _implied(source: str | None, scale: float, **reading: Any) -> Any:
-    import warnings
-
-    from pdesolvers import checks
-    from pdesolvers.errors import DataWarning, InputError
-    from replicate.market import load_history, sample_vix
-    from replicate.market.hazards import hazards
-
-    scale = checks.positive("vol_scale", scale)
-    if source is None and scale != 1:
-        raise InputError(f"vol_scale={scale:g} has nothing to scale; pass implied_vol= too")
-    if source is None or _is_number(source):
-        return source and scale * float(source)
-    bundled = source == "sample" and not Path(source).exists()
-    unheard = warnings.catch_warnings(action="ignore", category=DataWarning)
-    with unheard, _series_errors("implied_vol", source):
-        vols = sample_vix() if bundled else load_history(source, **reading)
-    harmless = hazards(vols)  # a volatility may double in a day, and a gap fails its options
-    for remark in () if bundled else vols.attrs["warnings"]:
-        if remark not in harmless:
-            tell(f"warning: {source}: {remark}")
-    vols = scale * vols
-    if vols.median() >= checks.MAX_VOL:
+    given = [name for name, value in (vars(strategy) | {"trades": trades}).items() if value]
+    if given and not quotes:
+        raise InputError(f"{given[0]}= is for traded quotes; pass quotes= too")
+    if quotes and proxy != ("call", 1.0, 21, 21):
         raise InputError(
-            f"{source} is typically {vols.median():.3g}, so it is in points and not "
-            f"decimals; pass vol_scale={scale / 100:g}"
+            "--kind, --moneyness, --steps and --every do not apply to --quotes; write them as in "
+            '--leg "-1 put moneyness=0.95 days=30" --entries 21'
         )
-    return vols
 
 
 def _print(test: "Backtest") -> None:
@@ -161,9 +164,9 @@ def _print(test: "Backtest") -> None:
         (
             [
                 name,
-                *(_cell(100 * row[column], 3) for column in money),
-                *(_cell(row[column], 2) for column in ("turnover", "ratio")),
-                f"{_cell(row['ratio_low'], 2)} to {_cell(row['ratio_high'], 2)}",
+                *(cell(100 * row[column], ".3f") for column in money),
+                *(cell(row[column], ".2f") for column in ("turnover", "ratio")),
+                f"{cell(row['ratio_low'], '.2f')} to {cell(row['ratio_high'], '.2f')}",
             ]
             for name, row in summary.iterrows()
         ),
@@ -173,14 +176,10 @@ def _print(test: "Backtest") -> None:
     output.print_table(
         ["Ratio, by volatility at entry", *(f"{a:.1%} to {b:.1%}" for a, b in spans.to_numpy())],
         (
-            [name, *(_cell(regimes.loc[(regime, name), "ratio"], 2) for regime in spans.index)]
+            [name, *(cell(regimes.loc[(regime, name), "ratio"], ".2f") for regime in spans.index)]
             for name in summary.index
         ),
     )
     for verb, remarks in (("Failed", test.failures), ("Warned", test.warnings)):
         for (entry, reason), rows in remarks.groupby(["entry", "reason"], sort=False):
             print(f"{verb} on {entry:%Y-%m-%d}: {', '.join(rows['policy'])}: {reason}")
-
-
-def _cell(value: float, digits: int) -> str:
-    return "n/a" if value != value else f"{value:.{digits}f}"

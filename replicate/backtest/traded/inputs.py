@@ -13,8 +13,8 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.curve import Curve
 from pdesolvers.errors import DataWarning, InputError
+from replicate.backtest.arguments import span_of
 from replicate.backtest.traded.tape import SAME_PRICE, Tape
-from replicate.backtest.walk import _span
 from replicate.hedging.timeline import STALE_RATE, known_on
 from replicate.market.carry import dated_dividends
 from replicate.market.quotes import Quotes
@@ -81,8 +81,8 @@ def scheduled(entries: Any, dates: pd.DatetimeIndex) -> frozenset[int]:
 
 
 def _quoted_days(quotes: Quotes, start: object, end: object) -> pd.DatetimeIndex:
-    first = None if start is None else _span("start", start)[0]
-    last = None if end is None else _span("end", end)[1]
+    first = None if start is None else span_of("start", start)[0]
+    last = None if end is None else span_of("end", end)[1]
     days = quotes.dates[quotes.dates.slice_indexer(first, last)]
     if len(days) < 2:
         asked = f" from start={start} to end={end}" if start or end else ""

@@ -11,6 +11,7 @@ import pandas as pd
 from pdesolvers.arrays import Array
 from replicate.backtest.traded.rules import Frictions
 from replicate.backtest.traded.tape import Close
+from replicate.hedging.exercise import pays_to_exercise
 from replicate.surface.marks import Columns, mark_columns
 
 HEDGE = -1  # in place of the number of a strategy's position
@@ -109,12 +110,12 @@ class Blotter:
                 self._settle(lot, self._settlement_price(lot), "expiry")
             else:
                 live.append(lot)
-        kept = []
-        for old, lot in zip(live, marked(self.close, live), strict=True):
+        kept, today = [], marked(self.close, live)
+        for old, lot, exercised in zip(live, today, _exercised(self.close, today), strict=True):
             self.vega += old.units * old["vega"] * (lot["vol"] - old["vol"])
             if self.close.quoted and lot.marks["mark"] not in _OWN_QUOTE:
                 self.note(_lack(lot), lot.contract)
-            if _exercised(self.close, lot):
+            if exercised:
                 self._settle(lot, self.close.spot, "assigned" if lot.quantity < 0 else "exercised")
             else:
                 kept.append(lot)
@@ -226,5 +227,10 @@ def _lack(lot: Lot) -> str:
     return "marked without a bid" if lot["ask"] > 0 >= lot["bid"] else "marked on a bad quote"
 
 
-def _exercised(close: Close, lot: Lot) -> bool:
-    return False
+def _exercised(close: Close, lots: Sequence[Lot]) -> list[bool]:
+    """Every holder, on either side, exercises when `advise` would say to."""
+    rate, payout, dividends = close.carry
+    tempted = any(lot["american"] and lot.payoff(close.spot) for lot in lots)
+    if not (tempted and (rate or payout or dividends is not None)):
+        return [False] * len(lots)
+    return list(pays_to_exercise(replace(close.snapshot(as_legs(lots), 0.0), chain=close.chain)))

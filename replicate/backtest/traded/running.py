@@ -12,6 +12,7 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.curve import Curve
 from pdesolvers.errors import DataWarning, InputError
+from replicate.backtest.arguments import checked_cost
 from replicate.backtest.traded import inputs
 from replicate.backtest.traded.accounts import keep_books
 from replicate.backtest.traded.division import walk_tape
@@ -19,7 +20,6 @@ from replicate.backtest.traded.hedger import FAILED, WARNED
 from replicate.backtest.traded.result import QuotesBacktest
 from replicate.backtest.traded.rules import Exits, Frictions, spread_share
 from replicate.backtest.traded.trader import Legs, Plan, Session, Trader, checked_legs
-from replicate.backtest.walk import _checked_cost
 from replicate.hedging.book_policies import BookChoices, chosen
 from replicate.hedging.snapshot import Snapshot
 from replicate.market.quotes import read_quotes
@@ -95,7 +95,7 @@ def backtest_quotes(
     legs = legs if callable(legs) else checked_legs(legs)
     if not isinstance(exits := Exits() if exits is None else exits, Exits):
         raise InputError(f"exits={exits!r:.60} must be an Exits, such as Exits(profit=0.5)")
-    commission, cost = checks.non_negative("commission", commission), _checked_cost(cost)
+    commission, cost = checks.non_negative("commission", commission), checked_cost(cost)
     frictions, named = Frictions(spread_share(fills), commission, cost), chosen(policies, cost)
     workers = None if workers is None else checks.count("workers", workers, high=256)
     capital = None if capital is None else checks.positive("capital", capital)

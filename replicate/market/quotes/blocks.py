@@ -44,13 +44,13 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path} cannot be read ({error}); download or save it again") from error
 
 
-def headings_of(file: IO[bytes]) -> tuple[list[str], str]:
-    """Those of a Parquet file, or of a text file's first line, with the separator."""
-    line = file.readline(_LONGEST_LINE)
+def headings_of(file: IO[bytes], row: int) -> tuple[list[str], str]:
+    """Those of a Parquet file, or of a text file's line `row`, with the separator."""
+    lines = [file.readline(_LONGEST_LINE) for _ in range(row + 1)]
     file.seek(0)
-    if line.startswith(b"PAR1"):
+    if lines[0].startswith(b"PAR1"):
         return list(pq.ParquetFile(file).schema_arrow.names), ""
-    text = line.decode("utf-8-sig", "replace").rstrip("\r\n")
+    text = lines[-1].decode("utf-8-sig", "replace").rstrip("\r\n")
     if "\0" in text or "\r" in text:  # UTF-16 and the like are for the careful reader
         return [], ""
     splits = [(next(csv.reader([text], delimiter=mark), []), mark) for mark in ",;\t|"]
@@ -64,12 +64,12 @@ def parquet_blocks(file: IO[bytes], wanted: list[str]) -> Iterator[pd.DataFrame]
         yield batch.to_pandas(ignore_metadata=True, date_as_object=False)
 
 
-def text_blocks(file: IO[bytes]) -> Iterator[tuple[int, bytes, bytes]]:
-    """Runs of whole lines, each with the number of its first and with the header."""
-    header, line = file.readline(), 2
+def text_blocks(file: IO[bytes], row: int) -> Iterator[tuple[int, bytes, bytes]]:
+    """How many lines are passed over, the header at line `row`, and a run of whole lines."""
+    header, skipped = [file.readline() for _ in range(row + 1)][-1], row
     while block := file.read(_BYTES) + file.readline():
-        yield line, header, block
-        line += block.count(b"\n")
+        yield skipped, header, block
+        skipped += block.count(b"\n")
 
 
 def parsed(

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,14 +18,20 @@ from replicate.market.listings import listing_of
 from replicate.market.quotes import blocks
 from replicate.market.quotes.folders import RECORD, stored_chain
 from replicate.market.quotes.packing import Contents
-from replicate.market.quotes.tidying import contracts_from, day_first_of, needed_headings
 from replicate.market.tables.finding import listing
-from replicate.market.tables.sheets import read_sheet
+from replicate.market.tables.sheets import Sheet, read_sheet
 from replicate.market.tables.timestamps import parse_day
-from replicate.market.vendors import columns
-from replicate.market.vendors.layouts import find_quotes
+from replicate.market.vendors.naming import Columns
+from replicate.market.vendors.rows import (
+    contracts_from,
+    day_first_of,
+    needed_headings,
+    read_contracts,
+    roles_of,
+)
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-3]\d)(?!\d)")
+_TIMES = {"date", "quote time", "updated"}
 _MOST_REMARKS = 10
 
 
@@ -34,15 +40,18 @@ class Reader:
     """Reads sources one after another, and notes in `contents` what holds for them all."""
 
     symbol: str | None = None
-    columns: dict[str, str] | None = None
+    columns: Columns | None = None
+    header: int | None = None
+    sheet: str | int | None = None
     day_first: bool | None = None
     decimal: str | None = None
     contents: Contents = field(default_factory=Contents)
     _passed_over: set[str] = field(default_factory=set)
+    _order_so_far: bool | None = None
 
     @property
     def settings(self) -> tuple[Any, ...]:
-        return self.symbol, self.columns, self.day_first, self.decimal
+        return self.symbol, self.columns, self.header, self.sheet, self.day_first, self.decimal
 
     def read(self, source: Any) -> Iterator[pd.DataFrame]:
         chunks = self._chunks(source)
@@ -68,89 +77,89 @@ class Reader:
             yield self._of_chain(source)
         elif isinstance(source, pd.DataFrame):
             frame = source.reset_index() if any(source.index.names) else source
-            if not self._dated(list(map(str, frame.columns))):
-                raise InputError("the DataFrame does not say when it was quoted; add a date column")
-            parts = (frame[i : i + blocks.ROWS] for i in range(0, len(frame), blocks.ROWS))
-            yield from self._of_frames(("the DataFrame", part) for part in parts)
+            for start in range(0, len(frame), blocks.ROWS):
+                yield self._of_frame(frame.iloc[start : start + blocks.ROWS], "the DataFrame")
         elif not isinstance(source, Path):
-            yield from self._of_small(source, str(getattr(source, "name", "the file")))
+            yield self._of_whole(source)
         elif source.name == RECORD:
             yield self._of_chain(stored_chain(source))
         else:
             with blocks.opened(source) as file:
-                names, separator = blocks.headings_of(file)
-                if self._dated(names) and self._lists_options(names):
-                    yield from self._of_frames(self._frames(file, str(source), names, separator))
+                names, separator = blocks.headings_of(file, self.header or 0)
+                if self.sheet is None and roles_of(names, self.columns) & _TIMES:
+                    yield from self._of_blocks(file, source, names, separator)
                     return
-            yield from self._of_small(source, str(source))
+            yield self._of_whole(source)
 
-    def _roles(self, names: list[str]) -> set[str]:
-        given = self.columns or {}
-        renamed = given | {theirs: ours for ours, theirs in given.items() if ours not in names}
-        return {columns.role(renamed.get(name, name)) for name in names}
-
-    def _dated(self, names: list[str]) -> bool:
-        plain = [name for name in names if columns.key(name) != "time"]
-        return bool({"date", "quote time"} & self._roles(plain))
-
-    def _lists_options(self, names: list[str]) -> bool:
-        return bool({"strike", "symbol"} & self._roles(names))
-
-    def _frames(
-        self, file: IO[bytes], name: str, names: list[str], separator: str
-    ) -> Iterator[tuple[str, pd.DataFrame]]:
+    def _of_blocks(
+        self, file: IO[bytes], path: Path, names: list[str], separator: str
+    ) -> Iterator[pd.DataFrame]:
+        """A plain table whose rows are dated, and which may be of any size."""
         wanted = needed_headings(names, self.columns)
         if not separator:
-            yield from ((name, frame) for frame in blocks.parquet_blocks(file, wanted))
+            for frame in blocks.parquet_blocks(file, wanted):
+                yield self._of_frame(frame, str(path))
             return
         points = self.decimal == "." or (separator == "," and self.decimal is None)
-        for line, header, block in blocks.text_blocks(file):
-            part = name if line == 2 else f"{name} (counting from line {line - 1:,})"
+        for skipped, header, block in blocks.text_blocks(file, self.header or 0):
+            name = f"{path} (not counting {skipped:,} earlier lines)" if skipped else str(path)
             try:
                 frame = blocks.parsed(block, names, wanted, separator, numbers=points)
             except pa.ArrowInvalid:  # a footer, a ragged row or another encoding
                 named = io.BytesIO(header + block)
-                named.name = part
-                table = find_quotes(read_sheet(named))[0]
-                frame = pd.DataFrame(list(table.rows), columns=table.header)
-            yield part, frame
+                named.name = name
+                yield self._of_sheet(read_sheet(named, header=0, columns=self.columns))
+            else:
+                yield self._of_frame(frame, name)
 
-    def _of_frames(self, frames: Iterator[tuple[str, pd.DataFrame]]) -> Iterator[pd.DataFrame]:
-        day_first = self.day_first
-        for name, frame in frames:
-            day_first = day_first_of(frame, self.columns) if day_first is None else day_first
-            rows = contracts_from(
-                frame, name, columns=self.columns, day_first=day_first, decimal=self.decimal
-            )
-            for column in ("date", "expiry"):
-                if count := rows[column].isna().sum():
-                    raise InputError(f"{name} has {count:,} quotes with no {column}; correct them")
-            self.contents.exchange = self.contents.exchange or rows.attrs.get("exchange")
-            yield rows
+    def _of_frame(self, frame: pd.DataFrame, name: str) -> pd.DataFrame:
+        """A block whose dates do not tell their order takes that of the last one that did."""
+        order = self.day_first
+        if order is None and (order := day_first_of(frame, self.columns)) is None:
+            order = self._order_so_far
+        self._order_so_far = order
+        rows = contracts_from(
+            frame, name, columns=self.columns, day_first=order, decimal=self.decimal
+        )
+        return self._checked(rows, name, rows.attrs["exchange"])
 
-    def _of_small(self, source: Any, name: str) -> Iterator[pd.DataFrame]:
+    def _of_whole(self, source: Any) -> pd.DataFrame:
         """Whatever else `read_chain` reads: captions above the table, workbooks, saved replies."""
-        sheet = read_sheet(source)
-        table = find_quotes(sheet)[0]
-        if self._dated(table.header):
-            frame = pd.DataFrame(list(table.rows), columns=table.header)
-            yield from self._of_frames(iter([(name, frame)]))
-            return
+        return self._of_sheet(read_sheet(source, self.sheet, self.header, self.columns))
+
+    def _of_sheet(self, sheet: Sheet) -> pd.DataFrame:
+        found = read_contracts(sheet, self.day_first, self.decimal)
+        if (times := found.frame["quote_time"]).dt.normalize().nunique() > 1 or (
+            times.nunique() > 1 and found.frame["expiry"].notna().all()
+        ):
+            rows = found.frame.assign(date=times.dt.normalize())
+            return self._checked(rows, sheet.name, found.facts.exchange)
         dialect: dict[str, Any] = {"day_first": self.day_first, "decimal": self.decimal}
         chain = read_chain(sheet, **dialect)
-        if chain.quote_time is None and (day := _day_in(name, chain)) is not None:
-            chain = read_chain(sheet, quote_time=day, **dialect)
+        if chain.quote_time is None and (day := _day_in(sheet.name, chain)) is not None:
+            chain = replace(chain, quote_time=day)
         if chain.quote_time is None and chain.latest_trade is None:
             raise InputError(
-                f"{name} does not say when it was quoted; add a date column, or put the date in "
-                "its name as YYYY-MM-DD"
+                f"{sheet.name} does not say when it was quoted; add a date column, or put the date "
+                "in its name as YYYY-MM-DD"
             )
-        yield self._of_chain(chain)
+        return self._of_chain(chain)
+
+    def _checked(self, rows: pd.DataFrame, name: str, exchange: str | None) -> pd.DataFrame:
+        for column in ("date", "expiry"):
+            if count := rows[column].isna().sum():
+                raise InputError(
+                    f"{name} has {count:,} quotes with no {column}; give each row its {column}, "
+                    "or name that column with columns="
+                )
+        self.contents.exchange = self.contents.exchange or exchange
+        return rows
 
     def _of_chain(self, chain: Chain) -> pd.DataFrame:
         self.contents.exchange = self.contents.exchange or chain.exchange
         time = chain.as_of
-        return chain.quotes.assign(date=time.normalize(), quote_time=time, spot=chain.spot)
+        spot = chain.quotes.get("spot", chain.spot)
+        return chain.quotes.assign(date=time.normalize(), quote_time=time, spot=spot)
 
     def _of_one_underlying(self, rows: pd.DataFrame) -> pd.DataFrame:
         exchange, known = self.contents.exchange, self.contents.underlying

@@ -17,12 +17,11 @@ from pdesolvers.errors import InputError
 
 VERSION = 1
 KEY = b"replicate"
-OPTIONAL = dict.fromkeys(("volume", "open_interest", "forward", "multiplier"), pa.float64()) | {
-    "style": pa.string(),
-    "underlying": pa.string(),
-    "am_settled": pa.bool_(),
-    "settles": pa.timestamp("ns", "UTC"),
-}
+OPTIONAL = (
+    dict.fromkeys(("volume", "open_interest", "forward", "multiplier", "am_settled"), pa.float64())
+    | dict.fromkeys(("style", "underlying"), pa.string())
+    | dict.fromkeys(("settles", "last_trade"), pa.timestamp("ns", "UTC"))
+)
 SCHEMA = pa.schema(
     dict.fromkeys(("date", "quote_time", "expiry"), pa.timestamp("ns"))
     | dict.fromkeys(("kind", "root"), pa.string())
@@ -128,19 +127,21 @@ def _fetch(path: Path) -> pa.Table:
 
 
 def _last_snapshots(table: pa.Table, contents: Contents) -> pa.Table:
-    """One row a contract and day, in order: the latest, if within an hour of the day's last."""
+    """One row a contract and day, in order. Of a day's several snapshots, only the last is kept."""
     date, time, expiry, strike, bid, ask = (
         table[name].to_numpy() for name in ("date", "quote_time", "expiry", "strike", "bid", "ask")
     )
-    root, kind = (pd.factorize(table[n].to_pandas(), sort=True)[0] for n in ("root", "kind"))
-    contract = np.array(
-        [strike.view(np.int64), 2 * root + kind, expiry.view("i8"), date.view("i8")]
-    )
-    last = pd.Series(time).groupby(date).transform("max").to_numpy()
-    order = np.lexsort((time, *contract))
-    order = order[(last - time <= _SAME_SNAPSHOT)[order]]
-    repeated = (np.diff(contract[:, order]) == 0).all(axis=0)
+    day, contract = pd.factorize(date, sort=True)[0], np.zeros(len(table), np.int64)
+    for column in (day, expiry, table["root"].to_pandas(), table["kind"].to_pandas(), strike):
+        codes, values = pd.factorize(column, sort=True)
+        contract = contract * len(values) + codes
+    order = np.lexsort((time, contract))
+    repeated = np.diff(contract[order]) == 0
     earlier, later = order[:-1][repeated], order[1:][repeated]
     differ = np.nan_to_num([bid[earlier] - bid[later], ask[earlier] - ask[later]]).any(axis=0)
     contents.clashes += int((differ & (time[earlier] == time[later])).sum())
-    return table.take(order[np.append(~repeated, True)])
+    order = order[np.append(~repeated, True)]
+    if len(several := day[later[time[earlier] < time[later]]]):
+        last = pd.Series(time).groupby(day).transform("max").to_numpy()
+        order = order[~(np.isin(day, several) & (last - time > _SAME_SNAPSHOT))[order]]
+    return table.take(order)

@@ -5,7 +5,7 @@ import io
 import os
 import secrets
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -15,12 +15,14 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 import pyarrow as pa
 
+from pdesolvers import checks
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.chain import Chain
 from replicate.market.quotes.chunks import Reader
 from replicate.market.quotes.daily import Quotes
 from replicate.market.quotes.folders import files_of
 from replicate.market.quotes.packing import VERSION, Contents, pack
+from replicate.market.vendors.naming import Columns
 from replicate.market.yahoo.cache import cache_folder
 
 _One: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame | Chain"
@@ -31,7 +33,9 @@ def read_quotes(
     source: QuotesSource,
     *,
     symbol: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Columns | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
     cache: str | os.PathLike[str] | None = None,
@@ -45,7 +49,7 @@ def read_quotes(
         source: A file, a folder, a pattern such as "spx/2020*.csv", a report's output folder, a
             DataFrame, a `Chain`, or a list of these.
         symbol: The underlying to keep, where the source has several.
-        columns, day_first, decimal: As for `read_chain`.
+        columns, header, sheet, day_first, decimal: As for `read_chain`.
 
     >>> from io import StringIO
     >>> text = '''date,expiry,kind,strike,bid,ask,spot
@@ -59,7 +63,8 @@ def read_quotes(
     if isinstance(source, Quotes):
         return source
     sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
-    reader = Reader(symbol, dict(columns) if columns else None, day_first, decimal)
+    header = None if header is None else checks.count("header", header, low=0, high=10_000)
+    reader = Reader(symbol, columns or None, header, sheet, day_first, decimal)
     if sources and all(map(_is_path, sources)):
         quotes = _from_files(sources, reader, cache_folder(cache) / "quotes")
     else:
