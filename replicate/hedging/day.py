@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import pdesolvers as pde
@@ -77,7 +76,7 @@ class Day:
         """The (years from now, cash) of the dividends that go ex in the rest of the life."""
         ahead = self._timeline.dividends[self._now + 1 : self._now + 1 + self.steps - self.step]
         per_year = self._timeline.per_year
-        return tuple((int(k + 1) / per_year, float(ahead[k])) for k in np.flatnonzero(ahead))
+        return tuple((int(k + 1) / per_year, float(ahead[k])) for k in ahead.nonzero()[0])
 
     @property
     def history(self) -> pd.Series:
@@ -114,6 +113,12 @@ class Day:
 
     def __repr__(self) -> str:
         return f"<Day {self.date:%Y-%m-%d}, step {self.step} of {self.steps}, spot {self.spot:g}>"
+
+    def _holding(self, shares: float) -> "Day":
+        """`replace(self, holding=shares)`, at a tenth of the cost."""
+        day = object.__new__(Day)
+        day.__dict__.update(self.__dict__, holding=shares)
+        return day
 
     def _valued(self, vol: float) -> Any:
         if type(self.option) is pde.European or self.touched:  # a knock-out is over by then

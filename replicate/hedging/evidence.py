@@ -50,7 +50,7 @@ class Windows:
             out=moves[:, 1:],
         )
         levels = np.log(vols)
-        vol_moves[:, 1:] = levels[picks + 1] - levels[starts]
+        vol_moves[:, 1:] = levels[1:][picks] - levels[starts]
         return cls(moves, vol_moves)
 
     def halves(self) -> tuple[BoolArray, BoolArray]:

@@ -16,6 +16,7 @@ from replicate.hedging.adapted import Adapted
 from replicate.hedging.day import Day, Policy
 from replicate.hedging.deltas import black_scholes
 from replicate.hedging.evidence import Windows
+from replicate.hedging.hedge_table import HedgeTable
 from replicate.strategy.fitting import fit
 from replicate.strategy.result import Strategy
 
@@ -77,10 +78,12 @@ class Replication:
             windows = Windows.known_on(entry, lookback)
         except InputError as error:
             raise TooLittleEvidence(str(error)) from None
+        halves = _paths_by_half(windows, entry)
+        if not self._settings:
+            return Adapted(entry, windows, [HedgeTable.fitted(entry, h, _LEVELS) for h in halves])
         european = pde.European(option.kind, option.strike, option.expiry)
-        settings = {"levels": _LEVELS, **settings}
-        strategies = [solve(european, half, **settings) for half in _paths_by_half(windows, entry)]
-        return Adapted(entry, windows, strategies)
+        fits = [solve(european, half, **{"levels": _LEVELS, **settings}) for half in halves]
+        return Adapted(entry, windows, [HedgeTable.of(strategy) for strategy in fits])
 
 
 class TooLittleEvidence(InputError):
