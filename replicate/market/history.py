@@ -112,17 +112,20 @@ def last_close(history: pd.Series) -> tuple[pd.Timestamp, float]:
 def closes(dated: Dated, split_adjusted: bool = False) -> pd.Series:
     """The history, with its warnings in `attrs` but not yet raised."""
     dated = _after_negative_adjustments(dated)
-    frame = dated.frame.dropna(subset="value")
+    values = dated.frame["value"].to_numpy()
+    usable = ~np.isnan(values)
     if dated.role in ("close", "adjusted", "other price"):
-        if len(negative := frame[frame["value"] < 0]):
+        if (values < 0).any():
+            negative = dated.frame[values < 0]
             raise InputError(
                 f"{dated.table.name}, line {negative['line'].iloc[0]}: the price "
                 f"{negative['value'].iloc[0]:g} is negative; correct it, or for interest rates "
                 "use read_rates"
             )
-        frame = frame[frame["value"] > 0]  # vendors write zero for a day without a price
+        usable = values > 0  # vendors write zero for a day without a price
+    frame = dated.frame if usable.all() else dated.frame[usable]
     history = _series(dated, frame)
-    skipped = np.setdiff1d(dated.frame["line"], frame["line"], assume_unique=True).tolist()
+    skipped = dated.frame["line"].to_numpy()[~usable].tolist()
     if skipped:
         history.attrs["warnings"].append(
             f"skipped {len(skipped):,} of {len(dated.frame):,} rows for lack of a value "
@@ -130,9 +133,10 @@ def closes(dated: Dated, split_adjusted: bool = False) -> pd.Series:
         )
     history.attrs["split_adjusted"] = split_adjusted or dated.split_adjusted
     history.attrs["warnings"] += hazards(history)
-    if "dividend" in dated.frame and len(paid := dated.frame["dividend"].loc[lambda x: x > 0]):
-        days = paid.index.strftime("%Y-%m-%d")
-        history.attrs["dividends"] = _Dividends(zip(days, paid.tolist(), strict=True))
+    if "dividend" in dated.frame and (paid := dated.frame["dividend"].to_numpy() > 0).any():
+        days = np.datetime_as_string(dated.frame.index.to_numpy()[paid], "D").tolist()
+        cash = dated.frame["dividend"].to_numpy()[paid].tolist()
+        history.attrs["dividends"] = _Dividends(zip(days, cash, strict=True))
     raw = float(frame["raw"].iloc[-1])
     history.attrs |= {
         "adjusted": dated.adjusted,

@@ -61,8 +61,8 @@ class Dated:
 
     @property
     def adjusted(self) -> bool:
-        valued = self.frame[self.frame["value"] > 0]
-        return bool((valued["raw"] != valued["value"]).any())
+        values, raw = self.frame["value"].to_numpy(), self.frame["raw"].to_numpy()
+        return bool(((values > 0) & (raw != values)).any())
 
     @property
     def split_adjusted(self) -> bool:

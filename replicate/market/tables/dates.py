@@ -92,6 +92,7 @@ def day_order(table: Table) -> bool | None:
     """Whether days come first, if the table's columns of dates show one order between them."""
     roles = ("date", "expiry", "quote time", "last trade")
     dated = [p for p, heading in enumerate(table.header) if columns.role(heading) in roles]
+    dated = [p for p in dated if not _ISO_DAY.match(str(table.rows[0][p]))]
     text = "\n".join(c for p in dated for c in table.distinct(p)[1] if isinstance(c, str))
     pairs = set(re.findall(r"^ *(\d\d?)[-/.](\d\d?)[-/.]\d{4}", text, re.M | re.A))
     orders = {int(a) > 12 for a, b in pairs if max(int(a), int(b)) > 12}
@@ -108,7 +109,8 @@ def clock_column(table: Table) -> int | None:
         *columns.find_all(table.header, "quote time"),
         *columns.find_all(table.header, "date"),
     ]
-    return next((p for p in named if all(is_time_of_day(row[p]) for row in table.rows)), None)
+    timed = (p for p in named if is_time_of_day(table.rows[0][p]))
+    return next((p for p in timed if all(map(is_time_of_day, table.distinct(p)[1]))), None)
 
 
 def join_clock(table: Table, position: int, clock: int) -> Table:

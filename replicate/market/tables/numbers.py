@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
@@ -101,9 +102,12 @@ def _quickly(table: Table, position: int, mark: str) -> Array | None:
     if (typed := table.typed(position)) is not None or mark != ".":
         return typed
     cells = table.column(position)
-    if not all_match(rf"(?:{_PLAIN.pattern})?+", cells):
+    try:
+        texts = pa.array([None if c == "" else c for c in cells] if "" in cells else cells, pa.string())
+        numbers = np.array(texts.cast(pa.float64()), dtype=float)
+    except (pa.ArrowException, ValueError):
         return None
-    return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=float)
+    return None if np.isinf(numbers).any() else numbers
 
 
 def _read_column(table: Table, position: int, mark: str) -> Array:

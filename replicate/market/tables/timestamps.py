@@ -11,7 +11,7 @@ import pandas as pd
 
 from pdesolvers.errors import InputError
 from replicate.market.tables.dates import Stamps, single_day, spell, stamps_of
-from replicate.market.tables.finding import Table, shorten
+from replicate.market.tables.finding import Table, all_match, shorten
 
 _ZONES = {
     "ET EST EDT US/EASTERN AMERICA/NEW_YORK": "America/New_York",
@@ -53,6 +53,8 @@ def read_times(table: Table, position: int, day_first: bool | None) -> tuple[Sta
     """A column as its own clock shows it, and in UTC, which is NaT for a cell without a zone."""
     codes, cells = table.distinct(position)
     clock = stamps_of(table, position, codes, cells, day_first)
+    if all_match(r".{19}\+00:00", cells):  # by far the most usual, in columns of thousands
+        return clock, clock
     numbers, zones = pd.factorize(np.array([_cell_zone(cell) for cell in cells], dtype=object))
     utc = np.full(len(clock), "NaT", clock.dtype)
     for number, zone in enumerate(zones):
@@ -81,8 +83,6 @@ def _cell_zone(cell: Any) -> str | dt.tzinfo | None:
 
 
 def _written_zone(text: str) -> str:
-    if text.endswith("+00:00"):  # by far the most usual, in columns of thousands
-        return "UTC"
     tail = _AFTER_CLOCK.search(text.upper())
     zone = tail[1].strip(" \"'") if tail else ""
     return "" if re.search(r"\d[-/.]\d|\b(19|20)\d\d$", zone) else zone  # a date after its time

@@ -74,6 +74,7 @@ _ADJUSTED = re.compile(
     r"(?:adj(?:usted)?|ajus(?:tad[oa]|tee?)?|aggiustat[oa]|rettificat[oa]|bereinigt(?:er)?"
     r"|berichtigt(?:er)?|aangepaste?|skorygowan[aey]|justerad|調整後)"
 )
+_FIGURES = re.compile(r"[\W\d]*+")
 _LONGEST = 160
 
 
@@ -127,7 +128,8 @@ def _meaning(heading: str) -> tuple[str, int, str]:
 
 def role(heading: object) -> str:
     """The heading's role, or '' if it has none."""
-    return _meaning(heading.strip())[0] if isinstance(heading, str) else ""
+    is_worded = isinstance(heading, str) and not _FIGURES.fullmatch(heading)
+    return _meaning(str(heading).strip())[0] if is_worded else ""
 
 
 def side(heading: str) -> str:

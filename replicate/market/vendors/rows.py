@@ -231,12 +231,11 @@ def _listed(table: Table, side: Side, part: Fields) -> Fields:
 
 def _best_venue(table: Table, symbol: int, part: Fields) -> Any:
     """Old Cboe files repeat a contract for each exchange. Keep the composite, else Cboe's own."""
-    if not str(table.rows[0][symbol]).rstrip().endswith(")"):
-        return True
+    cells = table.column(symbol) if str(table.rows[0][symbol]).rstrip().endswith(")") else []
     keys = [part[key] for key in ("root", "expiry", "strike")]
-    if not pd.MultiIndex.from_arrays(keys).has_duplicates:
+    if "-" not in "".join(map(str, cells)) or not pd.MultiIndex.from_arrays(keys).has_duplicates:
         return True
-    venues = pd.Series(table.column(symbol), dtype=str).str.extract(r"-(\w+)\)")[0]
+    venues = pd.Series(cells, dtype=str).str.extract(r"-(\w+)\)")[0]
     ranks = venues.notna().astype(int) + (venues.fillna("E") != "E")
     return (ranks == ranks.groupby(keys, dropna=False).transform("min")).to_numpy()
 

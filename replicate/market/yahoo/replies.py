@@ -1,5 +1,6 @@
 """Yahoo's JSON replies as tables, whether just downloaded or saved in a file."""
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -51,20 +52,21 @@ def chart_table(body: Reply, name: str) -> pd.DataFrame:
     late &= table.index != meta.get("regularMarketTime")  # the newest row bears its last trade's
     days = clock.where(~late, clock.ceil("D")).normalize()
     table = table.groupby(days.rename("Date")).last()
-    if len(paid := dividends(body, name)) and len(table):
-        table["Dividends"] = paid.reindex(table.index, fill_value=0.0)
+    if (paid := dividends(body, name)) and len(table):
+        table["Dividends"] = [paid.get(day, 0.0) for day in table.index.date]
     return table
 
 
-def dividends(body: Reply, name: str) -> pd.Series:
+def dividends(body: Reply, name: str) -> dict[dt.date, float]:
     """Cash by ex-date, adjusted for later splits as Yahoo's closes are."""
+    paid: dict[dt.date, float] = {}
     with _expected_shape(name):
         result = body["chart"]["result"][0]
-        events = list(((result.get("events") or {}).get("dividends") or {}).values())
-        stamps = pd.to_datetime([event["date"] for event in events], unit="s", utc=True)
-        clock = stamps.tz_convert(result["meta"]["exchangeTimezoneName"]).tz_localize(None)
-        cash = pd.Series([event["amount"] for event in events], dtype=float)
-        return cash.groupby((clock + pd.Timedelta(hours=2)).normalize()).sum()
+        for event in ((result.get("events") or {}).get("dividends") or {}).values():
+            zone = result["meta"]["exchangeTimezoneName"]
+            day = pd.Timestamp(event["date"] + 2 * 3600, unit="s", tz=zone).date()  # as above
+            paid[day] = paid.get(day, 0.0) + float(event["amount"])
+    return paid
 
 
 def options_table(bodies: list[Reply], name: str, days: Sequence[str] = ()) -> pd.DataFrame:
