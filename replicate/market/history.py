@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdesolvers.errors import DataWarning, InputError
+from replicate.market.attributes import Dividends, pack_closes, unadjusted
 from replicate.market.hazards import hazards
 from replicate.market.series import Dated, one_per_day, read_dated
 from replicate.market.tables.finding import listing
@@ -90,6 +91,8 @@ def read_rates(
 def last_close(history: pd.Series) -> tuple[pd.Timestamp, float]:
     """The last date, and the unadjusted close on it: the spot to compare with strikes.
 
+    The history may have been cut short, but not rescaled.
+
     >>> from io import StringIO
     >>> last_close(read_history(StringIO("Date,Close,Adj Close\\n2024-03-14,100.5,98.2\\n")))
     (Timestamp('2024-03-14 00:00:00'), 100.5)
@@ -100,13 +103,13 @@ def last_close(history: pd.Series) -> tuple[pd.Timestamp, float]:
     date, close = prices.index[-1], float(prices.iloc[-1])
     if not history.attrs.get("adjusted"):
         return date, close
-    day, adjusted, raw = history.attrs.get("last_row", (None, None, None))
-    if (day, adjusted) != (f"{date:%Y-%m-%d}", close) or raw is None:
+    raw = unadjusted(history.attrs, date, close)
+    if raw is None:
         raise InputError(
             f"the close of {date:%Y-%m-%d} is known only as adjusted, and cannot be compared with "
             "strikes; pass spot=, or read the history with column= naming the raw close"
         )
-    return date, float(raw)
+    return date, raw
 
 
 def closes(dated: Dated, split_adjusted: bool = False) -> pd.Series:
@@ -136,8 +139,10 @@ def closes(dated: Dated, split_adjusted: bool = False) -> pd.Series:
     if "dividend" in dated.frame and (paid := dated.frame["dividend"].to_numpy() > 0).any():
         days = np.datetime_as_string(dated.frame.index.to_numpy()[paid], "D").tolist()
         cash = dated.frame["dividend"].to_numpy()[paid].tolist()
-        history.attrs["dividends"] = _Dividends(zip(days, cash, strict=True))
+        history.attrs["dividends"] = Dividends(zip(days, cash, strict=True))
     raw = float(frame["raw"].iloc[-1])
+    if dated.adjusted:
+        history.attrs["raw_closes"] = pack_closes(frame)
     history.attrs |= {
         "adjusted": dated.adjusted,
         "last_row": [
@@ -164,13 +169,6 @@ def _after_negative_adjustments(dated: Dated) -> Dated:
     return replace(
         dated, frame=frame.iloc[sunk[-1] + 1 :], remarks=[*dated.remarks, remark + remedy]
     )
-
-
-class _Dividends(dict[str, float]):
-    """pandas copies attrs deeply at every step, which for decades of dividends is slow."""
-
-    def __deepcopy__(self, _: object) -> "_Dividends":
-        return _Dividends(self)
 
 
 def announce(series: pd.Series) -> pd.Series:

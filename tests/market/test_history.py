@@ -175,9 +175,9 @@ def test_a_history_survives_being_saved(tmp_path):
 def test_the_spot_is_the_raw_close_or_nothing():
     history = read_history(io.StringIO(DIALECTS["yahoo"]))
     assert last_close(history) == (DAYS[1], 1206)
-    for changed in (history.iloc[:1], history * 2):
-        with pytest.raises(InputError, match="spot="):
-            last_close(changed)
+    assert last_close(history.iloc[:1]) == (DAYS[0], 1200)
+    with pytest.raises(InputError, match="spot="):
+        last_close(history * 2)
     raw = read_history(io.StringIO(DIALECTS["yahoo"]), column="close")
     assert last_close(raw.iloc[:1]) == (DAYS[0], 1200)
     assert last_close(daily([100, np.nan])) == (pd.Timestamp("2023-01-02"), 100)
@@ -272,6 +272,32 @@ def test_warnings(series, warning):
 
 def test_a_crash_is_not_a_split():
     assert read_history(daily([100, 101] * 5 + [78, 80] * 5)).attrs["warnings"] == []
+
+
+CALM, CRASH = [100, 101] * 10, [48, 43, 47, 42, 45, 41]
+
+
+@pytest.mark.parametrize(
+    ("closes", "heading"),
+    [(CALM + CRASH, "Adj Close"), ([*CALM, 48], "Adj Close"), ([*CALM, 215], "VIX Close")],
+)
+def test_a_real_move_draws_no_warning(closes, heading):
+    assert read_history(daily(closes).rename(heading)).attrs["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("closes", "heading"), [(CALM + CRASH, "Close"), (CALM + [50.5, 50] * 3, "Adj Close")]
+)
+def test_a_doubtful_move_draws_no_advice_to_adjust(closes, heading):
+    with pytest.warns(DataWarning, match="may be real") as caught:
+        read_history(daily(closes).rename(heading))
+    assert "adjust" not in str(caught[0].message)
+
+
+def test_the_vix_is_known_by_its_habits(market_files):
+    vix = pd.read_csv(market_files / "history" / "vix.csv")
+    assert read_history(vix).attrs["warnings"] == []
+    assert read_history(vix[vix["DATE"] <= "2018-02-05"]).attrs["warnings"] == []
 
 
 def _zip_of_two():

@@ -103,7 +103,9 @@ def _quickly(table: Table, position: int, mark: str) -> Array | None:
         return typed
     cells = table.column(position)
     try:
-        texts = pa.array([None if c == "" else c for c in cells] if "" in cells else cells, pa.string())
+        texts = pa.array(
+            [None if c == "" else c for c in cells] if "" in cells else cells, pa.string()
+        )
         numbers = np.array(texts.cast(pa.float64()), dtype=float)
     except (pa.ArrowException, ValueError):
         return None

@@ -16,7 +16,7 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.tables import frames, records, workbooks
-from replicate.market.tables.decoding import check_shape, decode, read_bytes
+from replicate.market.tables.decoding import MAX_ROWS, check_shape, decode, read_bytes
 from replicate.market.tables.frames import Row
 from replicate.market.vendors import columns as meanings
 from replicate.market.vendors.naming import Columns, Pairs, parse_columns
@@ -56,10 +56,12 @@ def read_sheet(
     columns: Columns | None = None,
 ) -> Sheet:
     """`sheet` is a workbook's, by name or from 0; `header` and `columns` are kept for later."""
-    found = _read(source, sheet)
+    top = 0 if header is None else checks.count("header", header, low=0, high=MAX_ROWS)
+    found = _read(source, sheet, top)
     if header is not None:
-        row = checks.count("header", header, low=0, high=max(len(found.rows) - 1, 0))
-        found = replace(found, header=row)
+        if top >= len(found.rows):
+            raise InputError(f"header={top} is past the {len(found.rows):,} rows of {found.name}")
+        found = replace(found, header=top)
     return found if columns is None else replace(found, columns=parse_columns(columns))
 
 
@@ -67,7 +69,7 @@ def from_pandas(data: pd.DataFrame | pd.Series, name: str) -> Sheet:
     return Sheet(name, frames.rows_of(data, name))
 
 
-def _read(source: Source, sheet: str | int | None) -> Sheet:
+def _read(source: Source, sheet: str | int | None, top: int) -> Sheet:
     if sheet is not None and isinstance(source, pd.DataFrame | pd.Series | Mapping):
         raise InputError(f"a {type(source).__name__} has no sheets; leave out sheet=")
     if isinstance(source, Sheet):
@@ -77,20 +79,22 @@ def _read(source: Source, sheet: str | int | None) -> Sheet:
     if isinstance(source, Mapping):
         return Sheet("the reply", records.rows_of(dict(source), "the reply"))
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        return _from_file(source, sheet)
+        return _from_file(source, sheet, top)
     raise InputError(
         f"a {type(source).__name__} cannot be read; pass a path, a file or a pandas object"
     )
 
 
-def _from_file(source: str | os.PathLike[str] | IO[Any], sheet: str | int | None) -> Sheet:
+def _from_file(
+    source: str | os.PathLike[str] | IO[Any], sheet: str | int | None, top: int
+) -> Sheet:
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
     else:
         name = str(getattr(source, "name", "the file"))
     data = read_bytes(source, name)
     if workbooks.is_workbook(data):
-        return _split_again(_choose_page(workbooks.read_pages(data, name), sheet, name))
+        return _split_again(_choose_page(workbooks.read_pages(data, name), sheet, name), top)
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheets; leave out sheet=")
     if data.startswith(b"PAR1"):
@@ -98,7 +102,7 @@ def _from_file(source: str | os.PathLike[str] | IO[Any], sheet: str | int | None
     text = decode(data, name, _known_words)
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         return Sheet(name, records.rows_of(records.parse(text, name), name))
-    return _split_again(_from_text(text, name))
+    return _split_again(_from_text(text, name, top), top)
 
 
 def _choose_page(pages: dict[str, list[Row]], sheet: str | int | None, name: str) -> Sheet:
@@ -124,10 +128,10 @@ def _choose_page(pages: dict[str, list[Row]], sheet: str | int | None, name: str
 
 
 def _holds_table(rows: list[Row]) -> bool:
-    """Two known headings side by side, or three rows of figures, as notes and titles have not."""
+    """Two known headings side by side, or two rows of figures, as notes and titles have not."""
     head = rows[: 2 * HEAD_ROWS]
     figures = (sum(c is not None and bool(_FIGURE.fullmatch(str(c)[:40])) for c in r) for r in head)
-    return any(meanings.count_known(row) > 1 for row in head) or sum(n > 1 for n in figures) > 2
+    return any(meanings.count_known(row) > 1 for row in head) or sum(n > 1 for n in figures) > 1
 
 
 def is_blank(cell: object) -> bool:
@@ -138,8 +142,9 @@ def _known_words(text: str) -> int:
     return meanings.count_known(re.split(r"[\t;,|\r\n]", text))
 
 
-def _from_text(text: str, name: str) -> Sheet:
-    head = text[:65_536]
+def _from_text(text: str, name: str, top: int) -> Sheet:
+    """The separator is judged from row `top` on."""
+    head = text.split("\n", top)[-1][:65_536]
     try:
         separator = max(_SEPARATORS, key=lambda candidate: _fitness(head, candidate))
         count = max(text.count("\n"), text.count("\r"), 1)
@@ -172,11 +177,11 @@ def _fitness(head: str, separator: str) -> tuple[bool, bool, int]:
     return bool(known), width in known, count
 
 
-def _split_again(sheet: Sheet) -> Sheet:
+def _split_again(sheet: Sheet, top: int) -> Sheet:
     """Undo a spreadsheet that opened a CSV with the wrong separator and put it all in column A."""
-    filled = ([c for c in row if not is_blank(c)] for row in sheet.rows[:HEAD_ROWS])
+    filled = ([c for c in row if not is_blank(c)] for row in sheet.rows[top:][:HEAD_ROWS])
     head = [row for row in filled if row]
     if head and all(len(row) == 1 and isinstance(row[0], str) for row in head):
         lines = (str(row[0] or "") if row else "" for row in sheet.rows)
-        return _from_text("\n".join(lines) + "\n" * (not sheet.ends_mid_line), sheet.name)
+        return _from_text("\n".join(lines) + "\n" * (not sheet.ends_mid_line), sheet.name, top)
     return sheet

@@ -101,7 +101,8 @@ _MEANINGS = {
     for role, words in _WORDS.items()
     for rank, word in enumerate(words.split(","))
 }
-_SIDE = re.compile(r"(calls?|puts?|ce|pe|c|p)?(.+?)(calls?|puts?)?")
+_SIDES = ("calls", "call", "puts", "put", "ce", "pe", "c", "p")
+_SIDED = ("bid", "ask", "symbol", "settle", "volume", "open interest")
 
 
 @lru_cache(maxsize=4096)
@@ -118,10 +119,10 @@ def _meaning(heading: str) -> tuple[str, int, str]:
         role, rank = _MEANINGS.get(_ADJUSTED.sub("", word), ("", 0))
         if role == "close":
             return "adjusted", rank, ""
-    if parts := _SIDE.fullmatch(words[1]):
-        side = parts[1] or parts[3]
-        role, rank = _MEANINGS.get(parts[2], ("", 0))
-        if side and role in ("bid", "ask", "symbol", "settle", "volume", "open interest"):
+    for side in _SIDES:
+        rest = word.removeprefix(side) if word.startswith(side) else word.removesuffix(side)
+        role, rank = _MEANINGS.get(rest, ("", 0))
+        if role in _SIDED and (len(side) > 2 or word.startswith(side)):
             return role, rank, "call" if side[0] == "c" else "put"
     return "", 0, ""
 

@@ -20,7 +20,7 @@ NAMES = (
     *("forward", "style", "multiplier", "am_settled"),
 )
 _HEADINGS = {"": ""} | {columns.key(name): name.replace("price", "settle") for name in NAMES}
-_PAIR = re.compile(r"(.+?)=\s*(\w*)\s*(?:,|$)")
+_PAIR = re.compile(r"(.+?)=([\w ]*+)(?:,|$)")
 
 
 def parse_columns(given: Columns) -> Pairs:
@@ -73,7 +73,7 @@ def _split(text: str) -> list[tuple[str, str]]:
     for found in _PAIR.finditer(text[:4_000]):
         theirs = text[start : found.end(1)].strip()
         if _is_ours(found[2]) or (found.end() == len(text) and theirs):
-            pairs.append((theirs, found[2]))
+            pairs.append((theirs, found[2].strip()))
             start = found.end()
     if text[start:].strip() or not pairs:
         raise InputError(

@@ -43,8 +43,8 @@ def on_coins(rows: Fields, table: Table, mark: str, spot: float | None) -> Field
     if futures and "forward" not in rows:
         forwards = read_loosely(table, futures[0], mark)
         rows["forward"] = np.where(forwards > 0, forwards, np.nan)
-    coin = rows.get("forward", np.nan)
-    coin = np.where(coin > 0, coin, rows["spot"] if spot is None else spot)
+    coin = rows.get("forward", np.full(len(table.rows), np.nan))
+    coin = np.where(coin > 0, coin, np.where(rows["spot"] > 0, rows["spot"], spot or np.nan))
     for root in _IN_COIN:
         own = rows["root"] == root
         if not _priced_in_coin(rows["ask"][own], rows["strike"][own]):

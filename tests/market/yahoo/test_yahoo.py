@@ -25,6 +25,7 @@ from replicate.market import (
 DAY = 86_400
 OPEN = 1_709_562_600  # Monday 2024-03-04, 09:30 in New York
 EXPIRIES = {"240315": 1_710_460_800, "240419": 1_713_484_800}
+MANY = {f"2405{day:02d}": 1_714_521_600 + DAY * (day - 1) for day in range(1, 22)}
 REFUSAL = {"finance": {"result": None, "error": {"code": "Unauthorized", "description": "Crumb"}}}
 UNKNOWN = {"chart": {"result": None, "error": {"code": "Not Found", "description": "No data"}}}
 
@@ -87,14 +88,15 @@ def options(day="240315", bid=1.0, strikes=(45, 50), listed=EXPIRIES):
                 "strike": strike,
                 "bid": bid,
                 "ask": 1.1 * bid,
-                "expiration": EXPIRIES[day],
+                "expiration": (EXPIRIES | MANY)[day],
             }
             for strike in strikes
         ]
         for side in ("calls", "puts")
     }
     quote = {"regularMarketPrice": 49.5, "regularMarketTime": OPEN + 3600}
-    result = {"expirationDates": [EXPIRIES[d] for d in listed], "quote": quote, "options": [block]}
+    stamps = [(EXPIRIES | MANY)[d] for d in listed]
+    result = {"expirationDates": stamps, "quote": quote, "options": [block]}
     return {"optionChain": {"result": [result], "error": None}}
 
 
@@ -238,6 +240,72 @@ def test_an_expiry_that_comes_empty_is_reported():
     assert len(chain.quotes) == 4
     with pytest.raises(DownloadError, match="no contracts"):
         download_chain("B", "2024-04-19", session=Playback(options(), options(strikes=())))
+
+
+def test_only_the_expiries_needed_are_asked_for_at_a_pace(waits):
+    def every_fifth(listed, today):
+        assert today == pd.Timestamp("2024-03-04")
+        return listed[1::5]
+
+    days = list(MANY)[1::5]
+    yahoo = Playback(*(options(day, listed=MANY) for day in ["240501", *days]))
+    chain = download_chain("ACME", expiries=every_fifth, session=yahoo)
+    assert chain.quotes["expiry"].dt.strftime("%y%m%d").unique().tolist() == days
+    assert (len(yahoo.asked), waits) == (5, [0.5] * 4)
+    assert len(download_chain("ACME", expiries=["2024-05-07"], offline=True).quotes) == 4
+
+
+def test_what_arrived_before_a_lasting_refusal_is_kept_and_completed_later():
+    replies = [options(day, listed=MANY) for day in MANY]
+    yahoo = Playback(*replies[:9], (429, "Too Many Requests"))
+    with pytest.warns(DataWarning, match="no contracts came for .* 2024-05-10, .*rate limit"):
+        assert download_chain("ACME", session=yahoo).quotes["expiry"].nunique() == 9
+    assert len({url for url, _ in yahoo.asked}) == 10
+    later = Playback(*replies[9:])
+    assert download_chain("ACME", session=later).quotes["expiry"].nunique() == 21
+    assert len(later.asked) == 12
+
+
+def test_part_of_a_chain_never_overwrites_the_whole():
+    download_chain("ACME", session=Playback(options(), options("240419")))
+    with pytest.warns(DataWarning, match="no contracts came"):
+        download_chain("ACME", max_age=0, session=Playback(options(), (429, "")))
+    with pytest.warns(DataWarning, match="stale"):
+        assert len(download_chain("ACME", max_age=0, offline=True).quotes) == 8
+
+
+def test_under_a_hundred_years_are_asked_for_and_a_rejection_is_not_retried(waits):
+    download_history("ACME", session=(yahoo := Playback(chart())))
+    span = yahoo.asked[0][1]["params"]
+    assert 98 < (span["period2"] - span["period1"]) / DAY / 365.25 < 100
+    error = {"code": "Unprocessable Entity", "description": "Only 50 years are allowed"}
+    with pytest.raises(DownloadError, match=r"Only 50 years.*pass a file"):
+        download_history("B", session=Playback((422, {"chart": {"result": None, "error": error}})))
+    assert waits == []
+
+
+def test_negative_adjusted_closes_cost_only_their_span():
+    with pytest.warns(DataWarning, match="negative up to 2024-03-06.*column='Close'"):
+        history = download_history("ACME", session=Playback(chart([0.5, 1.1, 0.9, 5, 5.5])))
+    assert history.tolist() == [4, 4.5]
+    assert len(download_history("ACME", column="Close", offline=True)) == 5
+
+
+@pytest.mark.parametrize("hour", [22, 23, 24])
+def test_a_midnight_stamped_early_is_the_next_day(hour):
+    start = int(pd.Timestamp("2024-03-03", tz="America/Sao_Paulo").timestamp()) + 3600 * hour
+    history = download_history("A", session=Playback(chart(start=start, zone="America/Sao_Paulo")))
+    assert history.index.day.tolist() == [4, 5, 6]
+
+
+def test_dividends_come_with_the_history():
+    reply = chart()
+    reply["chart"]["result"][0]["events"] = {
+        "dividends": {"1": {"amount": 0.62, "date": OPEN + DAY}}
+    }
+    history = download_history("ACME", session=Playback(reply))
+    assert history.attrs["dividends"] == {"2024-03-05": 0.62}
+    assert last_close(history[:"2024-03-04"])[1] == 50
 
 
 def test_an_unlisted_expiry_and_a_ticker_without_options():
