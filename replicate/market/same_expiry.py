@@ -73,13 +73,6 @@ def _of_chain(chain: Chain, expiry: float, spot: float) -> pd.DataFrame:
             )
     elif table["expiry"].nunique() > 1:
         raise InputError(f"{chain.source} does not say when it was quoted; pass quote_time=")
-    if chain.spot is not None and abs(np.log(chain.spot / spot)) > 0.002:  # until `starting_spot`
-        warnings.warn(
-            f"{chain.source} was quoted with the spot at {chain.spot:g}, but the paths start at "
-            f"{spot:g}, so its prices do not suit them",
-            DataWarning,
-            stacklevel=2,
-        )
     order = np.argsort(table["strike"].to_numpy(float), kind="stable")
     strike, bid, ask = table[["strike", "bid", "ask"]].to_numpy(float)[order].T
     rows = Rows(strike, (table["kind"] == "call").to_numpy()[order], bid, ask)

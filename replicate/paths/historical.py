@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +11,21 @@ from numpy.typing import ArrayLike
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array, IntArray
+from pdesolvers.carry import SAME_TIME, Dividends
+from pdesolvers.curve import Rate, as_curve, check_yield
 from pdesolvers.errors import DataWarning, InputError
+from pdesolvers.horizon import spanning
+from replicate.market.tables.timestamps import Moment
 from replicate.paths import volatility
 from replicate.paths import windows as cutting
+from replicate.paths.dates import checked_dates, dates_ahead, dividends_within, is_dated
+from replicate.paths.events import coming_steps, dealt, event_days, without_events
 
 TRADING_DAYS = 252
 _LOOKBACK = 5.0  # years
 MAX_PRICES = 100_000_000
 _MIN_WINDOWS = 5  # that share no returns
+_LEAST_LEFT = 0.01  # of a share that has fallen under its dividend
 # Scaled in full, the windows would show the forecast's own errors as fat tails.
 _POWER = {"ewma": 0.7}
 
@@ -34,7 +43,10 @@ def historical_paths(
     n_paths: int | None = None,
     block: int | None = None,
     seed: int | None = 0,
-    drift: float | None = None,
+    drift: Rate | None = None,
+    dividends: Any = None,
+    events: Iterable[Moment] | None = None,
+    dates: ArrayLike | None = None,
 ) -> Array:
     """Paths shaped (n_paths, steps + 1), each step one return from `history`, oldest first.
 
@@ -52,9 +64,17 @@ def historical_paths(
         lookback: Years of history to use at most. By default five, or ten times `expiry` if that
             is more, or as many as `n_paths` windows take.
         n_paths: Keep only the latest windows; for the bootstrap, how many to draw (2,000).
-        block, seed: For the bootstrap: returns in a run (a third of a path), and the seed.
+        block: For the bootstrap, the returns in a run; by default a third of a path.
+        seed: For the bootstrap, and for dealing out the moves of events.
         drift: The paths' mean yearly growth; `rate - dividend_yield` takes the luck of the
-            history's trend out of a price. By default they keep the history's.
+            history's trend out of a price. By default they keep the history's. It may be a `Curve`.
+        dividends: Coming cash dividends, by which the paths drop: pairs of years and cash, or
+            cash by ex-date. `history` should then be adjusted for the past ones.
+        events: The dates, past and coming, whose closes first reflect earnings or the like. Past
+            ones' moves go on the coming ones' days, and count for nothing else: `vol` and the
+            forecast are those of ordinary days.
+        dates: The calendar date of each column, as for `fit`. By default they follow the
+            history's last date, on its market's trading days.
 
     >>> import replicate as rp
     >>> history = rp.sample_history()[:"2004-12-01"]
@@ -66,7 +86,13 @@ def historical_paths(
     vol = None if vol is None else checks.positive("vol", checks.vol("vol", vol))
     closes = checked_closes(history)
     per_year = closes_per_year(closes)
+    if dates is not None and steps is None:
+        steps = max(np.size(dates) - 1, 1)
     steps, stretch = _steps(steps, expiry, per_year)
+    ahead = None if dates is None else checked_dates(dates, steps, expiry)
+    if ahead is None and (events is not None or is_dated(dividends)):
+        ahead = dates_ahead(closes.index, expiry)
+    paid = dividends_within(dividends, expiry, ahead)
     spot = float(closes.iloc[-1]) if spot is None else checks.positive("spot", spot)
     known = len(closes)
     if lookback is not None:
@@ -75,7 +101,11 @@ def historical_paths(
         counted = n_paths is not None and windows != "bootstrap"
         lookback = len(closes) if counted else max(_LOOKBACK, 10 * steps / per_year)
 
-    returns, forecasts = _returns_and_forecasts(closes, steps, scaling, len(closes) < known)
+    cut_short = len(closes) < known
+    if events is not None:
+        days = event_days(events)
+        closes, jumps = without_events(closes, days)
+    returns, forecasts = _returns_and_forecasts(closes, steps, scaling, cut_short)
     kept = round(lookback * per_year)
     returns, forecasts = returns[-kept:], forecasts[-1 - kept :]
     picks, starts = _cut(len(returns), steps, windows, n_paths, block, seed)
@@ -85,12 +115,36 @@ def historical_paths(
         moves *= vol * math.sqrt(expiry / steps) / (moves.std() or returns.std())
     elif named in volatility.FORECASTS:
         moves *= volatility.stretch_to(stretch * forecasts[-1], moves)
+    if events is not None and ahead is not None:
+        # Where a step is longer than a day, its other days stay.
+        rest, rng = (
+            math.sqrt(max(1 - 1 / stretch**2, 0.0)),
+            np.random.default_rng(checks.seed(seed)),
+        )
+        coming = coming_steps(days, ahead, steps)
+        moves[:, coming] *= rest
+        for step in coming:
+            moves[:, step] += dealt(jumps.to_numpy(), len(moves), rng)
+    times = np.linspace(0.0, expiry, steps + 1)
     if drift is not None:
         growth = math.log(np.exp(moves.sum(axis=1)).mean())
-        moves += (checks.rate("drift", drift) * expiry - growth) / steps
-    logs = np.zeros((len(moves), steps + 1))
+        moves += np.diff(as_curve(check_yield("drift", drift)).accrued(times)) - growth / steps
+    return spanning(_compounded(spot, moves, times, paid), expiry)
+
+
+def _compounded(spot: float, moves: Array, times: Array, dividends: Dividends) -> Array:
+    """Prices with these log returns, which drop by each dividend at the end of its step."""
+    logs = np.zeros((len(moves), len(times)))
     np.cumsum(moves, axis=1, out=logs[:, 1:])
-    return np.asarray(spot * np.exp(logs))
+    paths = spot * np.exp(logs)
+    if (total := sum(cash for _, cash in dividends)) >= spot:
+        raise InputError(
+            f"dividends of {total:g} would use up the spot of {spot:g}; pass cash per share"
+        )
+    for years, cash in dividends:
+        later = paths[:, max(times.searchsorted(years - SAME_TIME), 1) :]
+        later *= np.maximum(1 - cash / later[:, :1], _LEAST_LEFT)
+    return np.asarray(paths)
 
 
 def checked_closes(history: pd.Series | ArrayLike) -> pd.Series:

@@ -9,8 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog, minimize
-from scipy.special import logsumexp, softmax
 
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.errors import DataWarning, InputError
@@ -78,6 +76,9 @@ def nearest_weights(costs: Array, middle: Array, half: Array) -> Array:
 
     They are exponential in the costs, with a multiplier for each side of each spread.
     """
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp, softmax
+
     scale = np.maximum(costs.std(axis=1), 1e-12)
     scores, room = (costs - middle[:, None]) / scale[:, None], np.tile(half / scale, 2)
     both_sides = np.vstack([scores, -scores])
@@ -106,6 +107,8 @@ def _check_payoffs(ends: Array, targets: Targets) -> None:
     A linear program finds the law on those prices that breaches the spreads least. Payoffs are
     linear between strikes, so the strikes and the two extremes are all the points it needs.
     """
+    from scipy.optimize import linprog
+
     low, high = min(ends.min(), 1.0), max(ends.max(), 1.0)
     points = np.clip(np.r_[low, targets.strikes, high], low, high)
     payoffs = np.maximum(points - targets.strikes[:, None], 0.0)

@@ -48,7 +48,7 @@ class Claim:
         """The rising prices at which the grid must be finest."""
         return self.curve.corners(0.15 * spread, most=8)
 
-    def settlement(self, dates: IntArray | Array, forwards: Array) -> Array:
+    def settlement(self, dates: IntArray, forwards: Array) -> Array:
         """What it pays if it stops early on `dates` at `forwards`; NaN where it lives on."""
         return np.full(np.shape(forwards), np.nan)
 

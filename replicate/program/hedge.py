@@ -7,7 +7,7 @@ import numpy as np
 from pdesolvers.arrays import Array, BoolArray, IntArray
 from replicate.program.claim import Claim
 from replicate.program.grid import Grid
-from replicate.program.stopping import Exercisable, KnockOut
+from replicate.program.stopping import Exercisable
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +24,16 @@ class Hedge:
         before = np.minimum(steps.astype(np.int64), last - 1).ravel()
         share, prices = steps.ravel() - before, forwards.ravel()
         early, late = (self._read(dates, prices) for dates in (before, before + 1))
+        if isinstance(claim, Exercisable):  # the grid leaves out what exercise is then worth
+            paid = claim.settlement(before + 1, prices)
+            taken = claim.before_dividends[before + 1] & ~np.isnan(paid)
+            late = np.where(taken, [paid, claim.sizes[before + 1]], late)
         found = (1 - share) * early + share * late
         if (ending := steps.ravel() > last - 1 + 1e-9).any():
             found[:, ending] = claim.final_curve.faded(
                 early[:, ending], prices[ending], 1 - share[ending], self.grid.step_vol
             )
         found[0] = np.clip(found[0], *claim.bounds(prices))  # between nodes it can stray a hair
-        if isinstance(claim, Exercisable):
-            found[0] = np.maximum(found[0], claim.exercise_value(steps.ravel(), prices))
-        if isinstance(claim, KnockOut):
-            found[:, claim.settlement(steps.ravel(), prices) == 0] = 0.0
         return np.asarray(found.reshape(2, *forwards.shape))
 
     def _read(self, dates: IntArray, prices: Array) -> Array:

@@ -26,11 +26,12 @@ def rsu(sample: Sample, claim: Claim, levels: int | None, without: Collection[st
     """Problem (9) as printed."""
     if not isinstance(claim, Vanilla):
         raise InputError("method='rsu' is for European calls and puts; use method='conditional'")
-    rate, dividend_yield = sample.units.rate, sample.units.dividend_yield
-    if rate < 0 or dividend_yield != 0:
+    units = sample.units
+    shares, money = units.shares(sample.times), units.money(sample.times)
+    if units.dividends or np.ptp(shares) > 0 or (np.diff(money) < 0).any():
         raise InputError(
-            f"method='rsu' assumes no dividends and a rate of zero or more, but rate={rate:g} and "
-            f"dividend_yield={dividend_yield:g}, where its constraints (13) and (22) are false. "
+            "method='rsu' assumes no dividends and a rate of zero or more; with dividends=, "
+            "dividend_yield= or a negative rate=, its constraints (13) and (22) are false. "
             "Use method='conditional'"
         )
     grid = paper_grid(sample, claim.strike, checked_levels(levels, sample.steps, _PAPER_LEVELS))
@@ -72,7 +73,7 @@ def _clear_side(sample: Sample, claim: Vanilla, grid: Grid) -> Array:
     The paper puts their turning points at the strike. With v the variance left, a lognormal
     hedge has them at log-moneyness v / 2 and -3 v / 2, and skew moves them further.
     """
-    variance = sample.step_vol**2 * np.arange(sample.steps, -1, -1.0)[:, None]
+    variance = np.append(np.cumsum(sample.step_vols[::-1] ** 2)[::-1], 0.0)[:, None]
     moneyness, margin = np.log(grid.nodes / claim.strike), 0.25 * np.sqrt(variance) + 1e-12
     above, below = moneyness > margin + 0.5 * variance, moneyness < -margin - 1.5 * variance
     return np.asarray(1.0 * above - below)

@@ -17,6 +17,8 @@ def overlap(paths: Array) -> int:
     what drops off one end and joins the other, which tells how far the window moved.
     """
     steps = paths.shape[1] - 1
+    if _rolling_but_for_events(paths):
+        return int(steps) - 1
     first, second = np.diff(np.log(paths[:_ROWS, [0, steps // 2, steps]])).T
     whole = first + second
     if not _persistent(whole):
@@ -36,6 +38,16 @@ def shuffled_if_sorted(paths: Array, weights: Array) -> tuple[Array, Array]:
         return paths, weights
     order = np.random.default_rng(0).permutation(len(paths))
     return paths[order], weights[order]
+
+
+def _rolling_but_for_events(paths: Array) -> bool:
+    """Whether each row is the last one moved on a step, but for a few columns of their own."""
+    logs = np.log(paths[:50])
+    returns = logs[:, 1:] - logs[:, :-1]
+    returns -= returns.mean(axis=0)
+    later, earlier = returns[1:, :-1], returns[:-1, 1:]
+    alike = ((later - earlier) ** 2).sum(axis=0) < 0.2 * (later**2 + earlier**2).sum(axis=0)
+    return len(returns) == 50 and len(alike) / 4 < alike.sum() < len(alike)
 
 
 def _persistent(values: Array) -> bool:

@@ -26,7 +26,7 @@ def steps_of_paths(sample: Sample, claim: Claim, grid: Grid, weights: Array) -> 
         yield PathSteps(forwards, first, steps, cash, weights[rows])
 
 
-def filler_steps(grid: Grid, claim: Claim, step_vol: float, weight: float) -> PathSteps:
+def filler_steps(grid: Grid, claim: Claim, step_vols: Array, weight: float) -> PathSteps:
     """Steps that hold the nodes which no path visits, counting as `weight` paths a node.
 
     From two points in every cell of the grid, a filler takes one driftless step with the paths'
@@ -34,11 +34,11 @@ def filler_steps(grid: Grid, claim: Claim, step_vol: float, weight: float) -> Pa
     the payoff backwards as a tree would, so the hedge is sensible wherever the price turns up.
     """
     chances = _CHANCES / _CHANCES.sum()
-    growth = np.exp(step_vol * _SHOCKS)
-    growth /= chances @ growth
+    growth = np.exp(np.outer(step_vols, _SHOCKS))
+    growth /= (growth @ chances)[:, None]
     nodes = grid.nodes[:-1, :, None]
     points = (nodes[:, :-1] + _STARTS * np.diff(nodes, axis=1)).reshape(len(nodes), -1)
-    starts, count = np.repeat(points, len(growth), axis=1), points.shape[1]
+    starts, count = np.repeat(points, len(chances), axis=1), points.shape[1]
     weights = np.tile(weight / len(_STARTS) * chances, count)
     return _single_steps(claim, starts, starts * np.tile(growth, count), weights)
 

@@ -99,7 +99,7 @@ class Sums:
         sample, grid = problem.sample, problem.grid
         self.problem, self._weights = problem, sample.weights if weights is None else weights
         self._moments = Moments.zeros(grid)
-        filler = filler_steps(grid, problem.claim, sample.step_vol, problem.filler_weight)
+        filler = filler_steps(grid, problem.claim, sample.step_vols, problem.filler_weight)
         self._moments.add(grid, filler)
         self._filler_financing = self._moments.total_financing()
         self._add_paths(self._moments, slice(None), self._weights)

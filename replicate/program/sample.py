@@ -14,6 +14,7 @@ from replicate.program.units import Units
 
 MIN_PATHS = 5
 _MAX_SPREAD = 3.0  # beyond it, a few rare paths carry the whole of the mean
+_EVENT, _MANY = 1.75, 100  # a step this many times the usual size, on this many paths, is no luck
 _CHUNK = 1 << 17  # prices at a time: memory stays flat, and the work stays in cache
 
 
@@ -30,6 +31,8 @@ class Sample:
     step_vol: float  # standard deviation of one step's log return
     step_drift: float  # mean of one step's return, in forward prices
     overlap: int  # how many following rows share returns with a row
+    step_means: Array  # of each step's log return, in forward prices
+    step_vols: Array  # `step_vol`, unless the paths hold an event: then its own, or the others'
 
     @property
     def steps(self) -> int:
@@ -42,9 +45,8 @@ class Sample:
 
 
 def forward_chunks(paths: Array, units: Units, times: Array) -> Iterator[tuple[slice, Array]]:
-    per_price = 1 / units.price(times)
     for rows in _row_chunks(paths):
-        yield rows, np.multiply(paths[rows], per_price, order="C")
+        yield rows, units.forwards(times, paths[rows])
 
 
 def checked_paths(paths: ArrayLike) -> Array:
@@ -89,14 +91,15 @@ def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sa
     steps = paths.shape[1] - 1
     times = np.linspace(0.0, units.expiry, steps + 1)
     shares = _checked_weights(weights, len(paths))
-    low, high, means, square = math.inf, 0.0, np.zeros(steps), 0.0
+    low, high, (means, squares, sizes) = math.inf, 0.0, np.zeros((3, steps))
     for rows, forwards in forward_chunks(paths, units, times):
         low, high = min(low, forwards.min()), max(high, forwards.max())
         returns = np.log(forwards[:, 1:] / forwards[:, :-1])
-        means += np.einsum("p,pj->j", shares[rows], returns) / len(paths)
-        square += np.einsum("p,pj,pj->", shares[rows], returns, returns) / (len(paths) * steps)
-    variance = square - float(np.mean(means**2))
-    if variance <= max(1e-12 * square, 1e-18):
+        for total, terms in ((means, returns), (squares, returns**2), (sizes, np.abs(returns))):
+            total += np.einsum("p,pj->j", shares[rows], terms) / len(paths)
+    variances = squares - means**2
+    variance = float(variances.mean())
+    if variance <= max(1e-12 * squares.mean(), 1e-18):
         raise InputError(
             "the paths are all the same, so they say nothing about risk; pass paths that differ"
         )
@@ -107,7 +110,12 @@ def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sa
             f"life, past the limit of {_MAX_SPREAD:.0%}; check that they are prices"
         )
     extremes, drift = (float(low), float(high)), float(means.mean() + variance / 2)
-    return Sample(paths, shares, units, times, *extremes, step_vol, drift, overlap(paths))
+    vols = np.full(steps, step_vol)
+    if len(paths) >= _MANY and (events := sizes > _EVENT * np.sort(sizes)[(steps - 1) // 2]).any():
+        vols = np.sqrt(np.where(events, variances, variances[~events].mean()).clip(1e-4 * variance))
+    return Sample(
+        paths, shares, units, times, *extremes, step_vol, drift, overlap(paths), means, vols
+    )
 
 
 def _row_chunks(paths: Array) -> Iterator[slice]:

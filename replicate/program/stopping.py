@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdesolvers.arrays import Array, IntArray
+from pdesolvers.arrays import Array, BoolArray, IntArray
 from replicate.program.claim import Struck
 from replicate.program.grid import Grid
 from replicate.program.polyline import Polyline
@@ -44,8 +44,8 @@ class KnockOut(Struck):
         apart = abs(math.log(barrier / self.strike)) > 0.15 * spread
         return np.sort([barrier, self.strike] if apart else [barrier])
 
-    def settlement(self, dates: IntArray | Array, forwards: Array) -> Array:
-        beyond = forwards / _on(dates, self.barriers) - 1
+    def settlement(self, dates: IntArray, forwards: Array) -> Array:
+        beyond = forwards / self.barriers[dates] - 1
         return np.where(beyond <= 1e-12 if self.is_down else beyond >= -1e-12, 0.0, np.nan)
 
 
@@ -54,13 +54,15 @@ class Exercisable(Struck):
     """May be exercised on any date, for `sizes[date]` options struck at `strikes[date]`.
 
     The holder does so where the price is between `lows[date]` and `highs[date]`; these are NaN
-    on a date with no exercise. Negative rates can make both ends finite.
+    on a date with no exercise. Negative rates can make both ends finite. `before_dividends` marks
+    the dates after which a call would miss one.
     """
 
     sizes: Array
     strikes: Array
     lows: Array
     highs: Array
+    before_dividends: BoolArray
     stops_early = True
 
     @property
@@ -71,13 +73,12 @@ class Exercisable(Struck):
     def bounds(self, forwards: Array) -> tuple[Array, Array]:
         return self.payoff(forwards), np.full(np.shape(forwards), math.inf)
 
-    def exercise_value(self, dates: IntArray | Array, forwards: Array) -> Array:
-        gain = np.maximum(self.sign * (forwards - _on(dates, self.strikes)), 0.0)
-        return np.asarray(_on(dates, self.sizes) * gain)
+    def exercise_value(self, dates: IntArray, forwards: Array) -> Array:
+        gain = np.maximum(self.sign * (forwards - self.strikes[dates]), 0.0)
+        return np.asarray(self.sizes[dates] * gain)
 
-    def settlement(self, dates: IntArray | Array, forwards: Array) -> Array:
-        nearest = np.rint(dates).astype(np.int64)
-        inside = (forwards >= self.lows[nearest]) & (forwards <= self.highs[nearest])
+    def settlement(self, dates: IntArray, forwards: Array) -> Array:
+        inside = (forwards >= self.lows[dates]) & (forwards <= self.highs[dates])
         return np.where(inside, self.exercise_value(dates, forwards), np.nan)
 
     def improved(self, grid: Grid, holdings: Array) -> "Exercisable":
@@ -87,15 +88,15 @@ class Exercisable(Struck):
         prices = np.interp(fine, np.arange(grid.nodes.shape[1]), grid.nodes[-1])
         forwards = np.repeat(prices[:, None], len(dates), axis=1)
         holding_on = np.maximum(grid.read(holdings, dates, forwards)[0], self.payoff(forwards))
-        better = self.exercise_value(dates, forwards) > holding_on + 1e-9
+        paid = self.exercise_value(dates, forwards)
+        # By Jensen's inequality, holding on is worth at least any later date's exercise here.
+        later = np.maximum.accumulate(paid[:, :0:-1], axis=1)[:, ::-1]
+        holding_on[:, :-1] = np.maximum(holding_on[:, :-1], later)
+        better = paid > holding_on + 1e-9
         better[:, -1] = False
         edges = np.r_[0.0, (prices[:-1] + prices[1:]) / 2, math.inf]
         first, last = better.argmax(axis=0), len(prices) - better[::-1].argmax(axis=0)
         lows, highs = np.where(better.any(axis=0), edges[[first, last]], np.nan)
-        lows[-1], highs[-1] = (self.strike, math.inf) if self.sign > 0 else (0.0, self.strike)
+        last_strike = self.strikes[-1]
+        lows[-1], highs[-1] = (last_strike, math.inf) if self.sign > 0 else (0.0, last_strike)
         return replace(self, lows=lows, highs=highs)
-
-
-def _on(dates: IntArray | Array, levels: Array) -> Array:
-    """`levels`, which grow at a constant rate, on whole or fractional `dates`."""
-    return np.asarray(levels[0] * (levels[-1] / levels[0]) ** (dates / (len(levels) - 1)))

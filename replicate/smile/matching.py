@@ -11,14 +11,18 @@ from numpy.typing import ArrayLike
 from pdesolvers import checks
 from pdesolvers.analytic.vanilla import black_scholes
 from pdesolvers.arrays import Array
+from pdesolvers.carry import DividendsLike
+from pdesolvers.curve import Rate
 from pdesolvers.errors import InputError
 from replicate.market import Chain
 from replicate.market.same_expiry import listed_options
 from replicate.paths.weighting import Targets, matching_weights
 from replicate.program.ordering import shuffled_if_sorted
-from replicate.program.sample import checked_paths, common_start, describe
+from replicate.program.sample import checked_paths, describe
 from replicate.program.units import Units
 from replicate.strategy.anchors import Anchor, replicate_calls
+from replicate.strategy.market_terms import checked_units, suited_to
+from replicate.strategy.reach import check_horizon
 from replicate.surface.quoted import MarketSmile
 
 MAX_QUOTES = 12
@@ -29,14 +33,15 @@ def match_quotes(
     paths: ArrayLike,
     quotes: Chain | pd.DataFrame,
     expiry: float,
-    rate: float = 0.0,
-    dividend_yield: float = 0.0,
+    rate: Rate = 0.0,
+    dividend_yield: Rate = 0.0,
+    dividends: DividendsLike = None,
 ) -> Array:
     """Weights for `fit`, as near to equal as possible, that price `quotes` within their spreads.
 
     `quotes` has the columns kind, strike, bid and ask, for up to twelve European options that
-    expire when the paths end, in `expiry` years. The weights sum to one. Quotes that no weighting
-    can match are named in an `InputError`.
+    expire when the paths end, in `expiry` years. The rates and `dividends` are as for `fit`. The
+    weights sum to one. Quotes that no weighting can match are named in an `InputError`.
 
     >>> import pandas as pd, replicate as rp
     >>> paths = rp.historical_paths(rp.sample_history(), 0.1, spot=100, vol=0.2)
@@ -48,12 +53,13 @@ def match_quotes(
     1.0
     """
     prices, expiry = checked_paths(paths), checks.positive("expiry", checks.years("expiry", expiry))
-    rate, dividend_yield = checks.rate("rate", rate), checks.rate("dividend_yield", dividend_yield)
-    units = Units(common_start(prices), rate, dividend_yield, expiry)
+    check_horizon(paths, expiry)
+    units = checked_units(prices, expiry, rate, dividend_yield, dividends)
+    prices, units = suited_to(quotes, prices, units)
     table = listed_options("quotes", quotes, expiry, units.spot)
-    targets = _targets(table, units.forward, float(np.exp(-rate * expiry)))
+    targets = _targets(table, units.forward, units.discount)
     mixed, order = shuffled_if_sorted(prices, np.arange(float(len(prices))))  # as `fit` does
-    forwards = mixed / units.price(np.linspace(0.0, expiry, prices.shape[1]))
+    forwards = units.forwards(np.linspace(0.0, expiry, prices.shape[1]), mixed)
 
     def costs_under(weights: Array) -> Array:
         sample = describe(forwards, Units(1.0, 0.0, 0.0, expiry), weights)
@@ -78,12 +84,13 @@ def matched(centre: Anchor, market: MarketSmile, rows: list[int]) -> Anchor:
     """`centre` refitted on paths weighted to match those `rows`, at their mids where possible."""
     quotes = market.table.iloc[rows]
     targets = _targets(quotes, market.forward, market.discount)
-    if market.american:  # the volatilities, unlike the prices, are free of early exercise
+    if market.american or market.shift:  # volatilities are free of exercise and cash dividends
+        strikes = (quotes["strike"].to_numpy() + market.shift) / (market.forward + market.shift)
         vols = quotes[["bid_vol", "ask_vol"]].T.fillna(quotes["market_vol"]).to_numpy()
         bids, asks = black_scholes(
-            "call", strike=targets.strikes, expiry=market.years, spot=1.0, rate=0.0, vol=vols
+            "call", strike=strikes, expiry=market.years, spot=1.0, rate=0.0, vol=vols
         ).price
-        targets = replace(targets, bids=bids, asks=asks)
+        targets = replace(targets, strikes=strikes, bids=bids, asks=asks)
     sample, tried = centre.sample, []
 
     def costs_under(weights: Array) -> Array:

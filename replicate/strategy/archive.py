@@ -13,23 +13,26 @@ import numpy as np
 import pandas as pd
 
 from pdesolvers import checks
+from pdesolvers.carry import check_dividends
 from pdesolvers.contracts import American, Barrier, Digital, European
+from pdesolvers.curve import Curve
 from pdesolvers.errors import InputError
 from replicate.contracts import Book, Contract, Payoff
 from replicate.files import write_atomically
+from replicate.paths.dates import checked_dates
 from replicate.program.grid import Grid
 from replicate.program.hedge import Hedge
 from replicate.program.held_out import Estimate
+from replicate.program.limits import StockLimits
 from replicate.program.polyline import Polyline
 from replicate.program.solvers import SolveReport
 from replicate.program.stopping import Exercisable
 from replicate.program.units import Units
 from replicate.strategy.contract_claims import claims_of
 from replicate.strategy.overlay.result import Overlay, finer, no_positions
-from replicate.strategy.step_dates import checked_dates
 
 FORMAT = "option-replicate strategy"
-VERSION = 1
+VERSION = 2
 _SINGLE = {kind.__name__: kind for kind in (European, American, Digital, Barrier)}
 _OVERLAY_TERMS = ("markup", "cost", "risk_aversion", "objective")
 _MAX_BYTES = 200_000_000  # unpacked; the largest grid allowed takes far less
@@ -59,6 +62,8 @@ def write(path: str | PathLike[str], parts: dict[str, Any]) -> None:
         header["overlay"] = {name: getattr(overlay, name) for name in _OVERLAY_TERMS}
         header["overlay"]["positions"] = overlay.positions.to_dict("list")
         arrays["edges"] = overlay.edges
+    if limits := parts["_limits"]:
+        arrays["limits"] = [limits.least, limits.most]
     buffer = io.BytesIO()
     np.savez_compressed(buffer, header=json.dumps(header), **arrays)
     write_atomically(path, buffer.getvalue())
@@ -116,7 +121,7 @@ def _fields(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     if not (np.isfinite(holdings).all() and (np.diff(nodes, prepend=0.0) > 0).all()):
         raise ValueError("its arrays hold impossible numbers")
     option, dates = _contract(header["option"], arrays), header["dates"]
-    units = Units(**{name: checks.finite(name, x) for name, x in header["market"].items()})
+    units = _units(**header["market"])
     claims = claims_of(option, units, np.linspace(0.0, option.expiry, len(nodes)))
     if isinstance(claims[0], Exercisable):
         lows, highs = arrays["exercise"].reshape(2, len(nodes))
@@ -134,7 +139,23 @@ def _fields(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
         "_overlay": _overlay(header["overlay"], arrays["edges"], grid, units)
         if "overlay" in header
         else None,
+        "_limits": _limits(arrays["limits"], grid, units) if "limits" in arrays else None,
     }
+
+
+def _units(dividends: Any = (), **market: Any) -> Units:
+    """Version 1 has no dividends, and only numbers for rates."""
+    terms: dict[str, Any] = {
+        name: Curve(**x) if isinstance(x, dict) else checks.finite(name, x)
+        for name, x in market.items()
+    }
+    return Units(**terms, dividends=check_dividends(dividends))
+
+
+def _limits(stored: Any, grid: Grid, units: Units) -> StockLimits:
+    times = np.linspace(0.0, units.expiry, len(grid.nodes))[:-1, None]
+    spots = units.spots(times, grid.nodes[:-1])
+    return StockLimits(spots, *np.asarray(stored, float).reshape(2, *spots.shape))
 
 
 def _overlay(stored: dict[str, Any], edges: Any, grid: Grid, units: Units) -> Overlay:

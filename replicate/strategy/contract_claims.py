@@ -68,11 +68,15 @@ def claims_of(option: Contract, units: Units, times: Array) -> list[Claim]:
         return [Shaped(_curve(option).scaled(units.forward, units.forward * units.size))]
     sign, strike, prices = option.sign, option.strike / units.forward, units.price(times)
     if isinstance(option, American):
-        never = np.full(len(times), np.nan)
-        sizes = prices / units.money(times)
-        return [Exercisable(sign, strike, sizes, option.strike / prices, never, never)]
+        never, sizes = np.full(len(times), np.nan), prices / units.money(times)
+        pending = units.pending(times, just_before=sign > 0)  # see `exercise`
+        left = pending / prices
+        missed = (np.diff(left, append=0.0) < -1e-12) & (sign > 0)
+        strikes = (option.strike - pending) / prices
+        return [Exercisable(sign, strike, sizes, strikes, never, never, missed)]
     if isinstance(option, Barrier):
-        knock_out = KnockOut(sign, strike, option.barrier / prices, option.is_down)
+        barriers = units.forwards(times, np.array(option.barrier))
+        knock_out = KnockOut(sign, strike, barriers, option.is_down)
         return [knock_out] if option.knocks_out else [Vanilla(sign, strike), knock_out]
     return [Vanilla(sign, strike)]
 

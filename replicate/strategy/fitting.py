@@ -8,27 +8,30 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdesolvers import checks
+from pdesolvers.arrays import Array
+from pdesolvers.curve import Rate
 from pdesolvers.errors import InputError
 from replicate.contracts import Contract
 from replicate.market import Chain
+from replicate.paths.dates import checked_dates
 from replicate.program.methods import METHODS, conditional_on
 from replicate.program.ordering import shuffled_if_sorted
-from replicate.program.sample import Sample, checked_paths, common_start, describe
+from replicate.program.sample import Sample, checked_paths, describe
 from replicate.program.solvers import Solver
 from replicate.program.solves import replicate_claims
 from replicate.program.units import Units
 from replicate.strategy import contract_claims
+from replicate.strategy.market_terms import checked_units, suited_to
 from replicate.strategy.overlay.request import Request
-from replicate.strategy.reach import check_reach, check_sample
+from replicate.strategy.reach import check_horizon, check_reach, check_sample
 from replicate.strategy.result import Strategy
-from replicate.strategy.step_dates import checked_dates
 
 
 def fit(
     option: Contract,
     paths: ArrayLike,
-    rate: float = 0.0,
-    dividend_yield: float = 0.0,
+    rate: Rate = 0.0,
+    dividend_yield: Rate = 0.0,
     method: str = "conditional",
     levels: int | None = None,
     solver: str = "banded",
@@ -43,6 +46,7 @@ def fit(
     objective: str = "financing",
     instruments: Chain | pd.DataFrame | None = None,
     position_limit: float | None = None,
+    dividends: Any = None,
 ) -> Strategy:
     """Find the stock and bond positions that best replicate `option` along `paths`.
 
@@ -52,7 +56,8 @@ def fit(
         paths: Prices shaped (n_paths, steps + 1), evenly spaced from today to expiry, all
             starting at today's spot. They need not be risk-neutral, but a drift matters where it
             is not small beside one step's volatility.
-        rate, dividend_yield: Yearly decimals, compounded continuously.
+        rate, dividend_yield: Yearly decimals, compounded continuously, or `Curve`s of them. Borrow
+            is a yield.
         method: "conditional", or "rsu" for the paper's problem as printed.
         levels: Price levels in the grid; by default chosen from the paths.
         solver: "banded", "osqp" or "cvxpy".
@@ -74,6 +79,8 @@ def fit(
         instruments: Listed options with the same expiry, to buy at the ask or sell at the bid
             and hold: a `Chain`, or a frame with the columns kind, strike, bid and ask.
         position_limit: The most of any one of those to buy or sell.
+        dividends: Cash dividends, by which `paths` must drop: pairs of years and cash, or with
+            `dates`, cash by ex-date.
 
     >>> import pdesolvers as pde
     >>> model = pde.BlackScholes(spot=62, rate=0.1, vol=0.2)
@@ -84,8 +91,12 @@ def fit(
     """
     backend = Solver(solver, constraints)
     build = METHODS[checks.choice("method", method, METHODS)]
-    sample = _sample(option, paths, rate, dividend_yield, weights)
-    calendar = None if dates is None else checked_dates(dates, sample.steps, option.expiry)
+    _check_contract(option)
+    prices = checked_paths(paths)
+    check_horizon(paths, option.expiry)
+    calendar = None if dates is None else checked_dates(dates, prices.shape[1] - 1, option.expiry)
+    units = checked_units(prices, option.expiry, rate, dividend_yield, dividends, calendar)
+    sample = _sample(*suited_to(instruments, prices, units), weights)
     contract = contract_claims.traced(option, sample)
     check_reach(option, sample)
     check_sample(sample)
@@ -106,7 +117,11 @@ def fit(
     problems = [*(conditional_on(problem.grid, sample, each, dropped) for each in others), problem]
     held_out = method == "conditional" if held_out is None else checks.flag("held_out", held_out)
     found = replicate_claims(problems, backend, held_out)
-    overlay = None
+    overlay, limits = None, None
+    if constraints is not None:
+        from replicate.program.solvers.cvxpy import stock_limits
+
+        limits = stock_limits(problem, constraints, found.hedges[0].holdings)
     if request.arguments:
         from replicate.strategy.overlay.refining import refined
 
@@ -121,6 +136,7 @@ def fit(
         _hedges=found.hedges,
         _held_out=found.estimate,
         _overlay=overlay,
+        _limits=limits,
     )
 
 
@@ -131,23 +147,21 @@ def _names(given: Any) -> list[Any]:
     return [] if given is None else [given]
 
 
-def _sample(
-    option: Contract,
-    paths: ArrayLike,
-    rate: float,
-    dividend_yield: float,
-    weights: ArrayLike | None,
-) -> Sample:
+def _check_contract(option: Contract) -> None:
     if type(option) not in get_args(Contract):
         known = ", ".join(kind.__name__ for kind in get_args(Contract))
-        raise InputError(f"option={option!r} cannot be replicated; pass one of {known}")
+        raise InputError(
+            f"option={option!r} cannot be replicated: fit hedges one underlying, knowing only the "
+            f"time and its price. Pass one of {known}; pde.price values the other contracts under "
+            "a model"
+        )
     if option.expiry == 0:
         raise InputError(
             "expiry=0 leaves nothing to hedge; the option is worth option.payoff(spot)"
         )
-    rate, dividend_yield = checks.rate("rate", rate), checks.rate("dividend_yield", dividend_yield)
-    prices = checked_paths(paths)
-    units = Units(common_start(prices), rate, dividend_yield, option.expiry)
+
+
+def _sample(prices: Array, units: Units, weights: ArrayLike | None) -> Sample:
     sample = describe(prices, units, weights)
     if sample.overlap:
         return sample

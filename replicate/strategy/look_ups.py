@@ -1,5 +1,7 @@
 """The arguments and answers of a strategy's look-ups, which may be numbers or arrays."""
 
+import datetime as dt
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,10 @@ def checked_point(t: ArrayLike, spot: ArrayLike, expiry: float) -> tuple[Array, 
     try:
         times, spots = np.broadcast_arrays(np.asarray(t, float), np.asarray(spot, float))
     except (TypeError, ValueError) as error:
+        _refuse_dates(t)
         raise InputError(f"t (years) and spot must be numbers that broadcast: {error}") from None
+    if np.asarray(t).dtype.kind == "M":
+        _refuse_dates(t)
     outside = ~((times >= -1e-9 * expiry) & (times <= expiry * (1 + 1e-9)))
     if outside.any():
         raise InputError(
@@ -23,6 +28,16 @@ def checked_point(t: ArrayLike, spot: ArrayLike, expiry: float) -> tuple[Array, 
     for bad in spots[~(np.isfinite(spots) & (spots > 0))][:1]:
         checks.positive("spot", bad)
     return np.clip(times, 0.0, expiry), spots
+
+
+def _refuse_dates(t: Any) -> None:
+    several = isinstance(t, Iterable) and not isinstance(t, str) and getattr(t, "ndim", 1) > 0
+    first = next(iter(t), None) if several else t
+    if isinstance(first, str | dt.date | np.datetime64):
+        raise InputError(
+            f"t={first!s:.40} is not years from the start; for a date pass strategy.time(date), "
+            "having given fit its dates="
+        ) from None
 
 
 def nearest_in(band: Array, holding: ArrayLike | None) -> Array:

@@ -11,20 +11,23 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdesolvers.arrays import Array, BoolArray
-from pdesolvers.contracts import Barrier
+from pdesolvers.carry import Dividends
+from pdesolvers.contracts import American, Barrier
+from pdesolvers.curve import Rate
 from pdesolvers.engine import Boundary
 from pdesolvers.errors import InputError
 from replicate.contracts import Contract, title
+from replicate.paths.dates import share_of_life
 from replicate.program.hedge import Hedge, net
 from replicate.program.held_out import Estimate
+from replicate.program.limits import StockLimits
 from replicate.program.sample import checked_paths, forward_chunks
 from replicate.program.solvers import SolveReport
 from replicate.program.stopping import Exercisable, KnockOut
 from replicate.program.units import Units
-from replicate.strategy import archive
+from replicate.strategy import archive, exercise
 from replicate.strategy.look_ups import checked_point, nearest_in, plain
 from replicate.strategy.overlay.result import Overlay, no_positions
-from replicate.strategy.step_dates import share_of_life
 from replicate.strategy.summary import summarise
 
 if TYPE_CHECKING:
@@ -54,18 +57,30 @@ class Strategy:
     _hedges: tuple[Hedge, ...]
     _held_out: Estimate | Callable[[], Estimate]
     _overlay: Overlay | None
+    _limits: StockLimits | None = None
 
     @property
     def spot(self) -> float:
         return self._units.spot
 
     @property
-    def rate(self) -> float:
+    def rate(self) -> Rate:
         return self._units.rate
 
     @property
-    def dividend_yield(self) -> float:
+    def dividend_yield(self) -> Rate:
         return self._units.dividend_yield
+
+    @property
+    def dividends(self) -> Dividends:
+        """The (years, cash) that are paid by expiry."""
+        return self._units.dividends
+
+    @property
+    def path_vol(self) -> float:
+        """The yearly volatility of the paths' log returns."""
+        steps = len(self.times) - 1
+        return float(self._hedges[0].grid.step_vol * np.sqrt(steps / self.option.expiry))
 
     @cached_property
     def price(self) -> float:
@@ -134,14 +149,11 @@ class Strategy:
     @property
     def boundary(self) -> Boundary:
         """For an American option, the spot at which exercise begins; NaN where it never pays."""
-        claim = self._exercisable
-        edge = claim.lows if claim.sign > 0 else claim.highs
-        return Boundary(self.times, edge * self._units.price(self.times))
+        return exercise.boundary(self._exercisable, self._units)
 
     def exercises(self, t: ArrayLike, spot: ArrayLike) -> Any:
         """Whether an American option should be exercised at `spot`, on the date nearest `t`."""
-        _, steps, forwards = self._point(t, spot)
-        return plain(~np.isnan(self._exercisable.settlement(steps, forwards)))
+        return plain(exercise.pays(self._exercisable, self._units, *self._point(t, spot)))
 
     def delta(
         self,
@@ -167,7 +179,10 @@ class Strategy:
             band += self._overlay.band(
                 *self._point(t, spot)[1:], bought, self._hedges[0].grid.step_vol
             )
-        band *= (-1 if bought else 1) * self._units.shares(t)
+        band *= self._units.shares(t)
+        if self._limits:
+            band = self._limits.imposed(band, t / self.option.expiry, spot)
+        band *= -1 if bought else 1
         return plain(nearest_in(band, holding) + 0.0)
 
     def value(self, t: ArrayLike, spot: ArrayLike, *, touched: ArrayLike = False) -> Any:
@@ -176,7 +191,7 @@ class Strategy:
         return plain(value * self._units.money(t))
 
     def time(self, date: object) -> float:
-        """The `t` that stands for the close of a calendar `date`. Needs `fit(dates=...)`."""
+        """The `t` of a calendar date's close, or of a time in New York. Needs `fit(dates=...)`."""
         if self.dates is None:
             raise InputError("this strategy has no calendar; pass dates= to fit, or work in years")
         return share_of_life(self.dates, date) * self.option.expiry
@@ -263,13 +278,13 @@ class Strategy:
 
     @property
     def _spots(self) -> Array:
-        return np.asarray(self._hedges[0].grid.nodes * self._units.price(self.times)[:, None])
+        return self._units.spots(self.times[:, None], self._hedges[0].grid.nodes)
 
     def _point(self, t: ArrayLike, spot: ArrayLike) -> tuple[Array, Array, Array]:
         """The checked times, in years and in steps, and the forward prices."""
         times, spots = checked_point(t, spot, self.option.expiry)
         steps = times / self.option.expiry * (len(self._holdings) - 1)
-        return times, np.asarray(steps), np.asarray(spots / self._units.price(times))
+        return times, np.asarray(steps), self._units.forwards(times, spots)
 
     def _read(
         self, t: ArrayLike, spot: ArrayLike, touched: ArrayLike
@@ -284,6 +299,9 @@ class Strategy:
         except ValueError as error:
             raise InputError(f"touched must broadcast with t and spot: {error}") from None
         _, steps, forwards = self._point(times, spots)
+        if isinstance(self.option, Barrier):
+            beyond = spots / self.option.barrier - 1
+            gone = gone | (beyond <= 1e-12 if self.option.is_down else beyond >= -1e-12)
         found = net(
             [
                 hedge.look_up(steps, forwards) * ~(gone & isinstance(hedge.claim, KnockOut))
@@ -292,6 +310,8 @@ class Strategy:
         )
         if isinstance(self.option, Barrier):
             found[0] = np.maximum(found[0], 0.0)  # a knock-in is a difference of two estimates
+        if isinstance(self.option, American):
+            found[0] = np.maximum(found[0], self.option.payoff(spots) / self._units.money(times))
         return times, spots, found + 0.0
 
     def _netted(self, amounts: Callable[[Hedge, Array], Array]) -> Callable[[Array], Array]:

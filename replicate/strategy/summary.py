@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from pdesolvers.carry import SAME_TIME
+from pdesolvers.curve import Curve, Rate, zero_rate
 from replicate.contracts import title
 
 _OBJECTIVES = {"terminal": "squared error at expiry", "cvar": "95% CVaR of the seller's loss"}
@@ -15,7 +17,9 @@ def summarise(strategy: Any) -> str:
     steps, levels = len(s.times) - 1, len(s.levels)
     rows = {
         "Option": f"{title(option)}, {option.expiry:.4g} years",
-        "Market": f"spot {s.spot:g}, rate {s.rate:.2%}, yield {s.dividend_yield:.2%}",
+        "Market": f"spot {s.spot:g}, rate {_rate(s.rate, option.expiry)}, "
+        f"yield {_rate(s.dividend_yield, option.expiry)}",
+        "Dividends": _dividends(s),
         "Price": f"{s.price:.6g} (standard error {s.standard_error:.2g})",
         "Quotes": _quotes(s),
         "Delta": f"{s.delta(0.0, s.spot, holding=0.0):.4f} shares",
@@ -28,6 +32,19 @@ def summarise(strategy: Any) -> str:
         "Fallback": report.fallback and f"Clarabel was used: {report.fallback}",
     }
     return "\n".join(f"{name:<12} {text}" for name, text in rows.items() if text)
+
+
+def _rate(rate: Rate, expiry: float) -> str:
+    return f"{zero_rate(rate, expiry):.2%}{' (on a curve)' if isinstance(rate, Curve) else ''}"
+
+
+def _dividends(s: Any) -> str:
+    def when(years: float) -> str:
+        if s.dates is None:
+            return f"after {years:.4g} years"
+        return f"by {s.dates[s.times.searchsorted(years - SAME_TIME)]:%Y-%m-%d}"
+
+    return ", ".join(f"{cash:g} {when(years)}" for years, cash in s.dividends)
 
 
 def _quotes(s: Any) -> str:

@@ -134,6 +134,7 @@ def test_stale_closes_at_the_end_warn():
 
 @pytest.mark.parametrize("method", ["conditional", "rsu"])
 @pytest.mark.parametrize("price", [5.0, 23.1, 90.0])
+@pytest.mark.filterwarnings("ignore:a price of 90 means")
 def test_massaging_matches_the_quote(method, price):
     option = rp.European("call", 1190, T)
     paths = rp.historical_paths(HISTORY, T, spot=1183.77, windows="disjoint")

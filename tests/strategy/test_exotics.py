@@ -209,7 +209,7 @@ def test_the_exercise_boundary_is_near_the_true_one():
     [
         (lambda: rp.Book([(call(90), 1), (rp.European("put", 90, 2), 1)]), "each expiry"),
         (lambda: fit(rp.Payoff(lambda spot: np.max(spot - 100, 0), 1), FEW), "not np.max"),
-        (lambda: fit(rp.Book([(call(100), 1), (call(900), 1e4)]), FEW), "strike=900"),
+        (lambda: fit(rp.Book([(call(900), 1e4), (call(950), 1)]), FEW), "strike=900"),
         (lambda: fit(rp.Payoff(np.vectorize(lambda spot: max(spot - 99, 0)), 1), FEW), "otypes"),
         (lambda: fit(rp.Payoff(lambda path: path[:, -1], 1), FEW), "final prices"),
         (lambda: fit(rp.Payoff(lambda spot: np.emath.sqrt(spot - 99), 1), FEW), "complex"),

@@ -178,7 +178,7 @@ def with_price(row, column, price):
         ({"option": rp.European("call", 62, 0)}, "nothing to hedge"),
         ({"option": "call"}, "cannot be replicated"),
         ({"rate": 2.3}, "0.023"),
-        ({"dividend_yield": 3}, "0.03"),
+        ({"dividend_yield": 300}, "decimals"),
         ({"levels": 10**6}, "at most 666"),
         ({"levels": 2}, "at least 5"),
         ({"levels": 20.5}, "whole number"),

@@ -106,6 +106,21 @@ def test_version_1_files_give_what_they_gave_when_saved(name, figures):
     assert [old.price, old.standard_error, delta, pnl] == pytest.approx(figures, abs=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("name", "figures"),
+    [
+        ("dividends", [0.83996556, 0.99912193, 1.0, -0.57838311]),
+        ("limits", [0.46931512, 0.7, 0.49372368, -2.97507387]),
+    ],
+)
+def test_version_2_files_still_load(name, figures):
+    old = rp.load(SAMPLES / f"strategy_v2_{name}.npz")
+    delta, value = old.delta(old.time("2024-01-19 15:00"), 103), old.value(old.times[2], 101)
+    (pnl,) = old.pnl([[100, 102, 104, 99, 104]])
+    assert [old.price, delta, value, pnl] == pytest.approx(figures, abs=1e-7)
+    assert (old.rate, old.dividends[0][1]) == (pde.Curve([2 / 365, 1], [0.05, 0.03]), 1.5)
+
+
 def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
     source, path = SAMPLES / "strategy_v1_european.npz", tmp_path / "hedge.npz"
     arrays = dict(np.load(source))

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -11,8 +11,11 @@ from scipy import sparse
 
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError, SolverError
+from replicate.program.limits import StockLimits
 from replicate.program.problem import Problem
 from replicate.program.quadratic import Answer, QuadraticProgram
+
+_FAR = 1e6  # a limit this far from the unknowns, which are of order one, cannot bind
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,21 @@ class Variables:
     times: Array
 
 
+class Rows(NamedTuple):
+    """One of a user's constraints: matrix @ x + constant is `equal` to zero, or else not above it.
+
+    Each row is scaled to order one, so that it does not matter in what units it was written.
+    """
+
+    matrix: sparse.csr_array
+    constant: Array
+    equal: bool
+
+    def on(self, x: Any) -> Any:
+        left = self.matrix @ x + self.constant
+        return left == 0 if self.equal else left <= 0
+
+
 @dataclass(frozen=True, eq=False)
 class Statement:
     """The problem in cvxpy, with its constraints by role."""
@@ -38,19 +56,16 @@ class Statement:
     x: Any
     budget: Any
     shape: list[Any]
-    extra: list[Any]
+    extra: list[tuple[Rows, Any]]
 
     def answer(self) -> Answer:
         multipliers = np.concatenate([[], *(rows.dual_value for rows in self.shape)])
         force, gap = np.zeros(self.x.size), 0.0
-        for constraint in self.extra:
-            if np.max(constraint.violation()) > 1e-6 * max(
-                1.0, np.abs(constraint.expr.value).max()
-            ):
+        for rows, constraint in self.extra:
+            if np.max(constraint.violation()) > 1e-6:
                 raise SolverError("cvxpy's answer breaks one of the added constraints")
-            term = cp.sum(cp.multiply(constraint.dual_value, constraint.expr))
-            force -= sparse.csc_array(term.grad[self.x]).toarray().ravel()
-            gap += abs(float(term.value))
+            force -= rows.matrix.T @ constraint.dual_value
+            gap += abs(float(constraint.dual_value @ (rows.matrix @ self.x.value + rows.constant)))
         iterations = self.problem.solver_stats.num_iters
         return Answer(
             self.x.value, multipliers, -float(self.budget.dual_value), iterations, force, gap
@@ -62,12 +77,7 @@ def state(
     program: QuadraticProgram,
     constraints: Callable[[Variables], Iterable[Any]] | None = None,
 ) -> Statement:
-    unknowns = problem.unknowns
-    x = cp.Variable(unknowns.count)
-    C, U = (
-        unknowns.reference[..., i] + cp.multiply(unknowns.scale[..., i], x[unknowns.index[..., i]])
-        for i in range(2)
-    )
+    x, C, U = _unknowns(problem)
 
     # P is a sum of squares; cvxpy's own test of that is slow, and can fail to converge.
     P = cp.psd_wrap(program.upper + sparse.triu(program.upper, 1).T)
@@ -79,9 +89,10 @@ def state(
         for (_, slack), (mask, _, size) in zip(slacks, problem.kept_rows, strict=True)
         if mask.any()
     ]
-    extra = [] if constraints is None else _checked(constraints(_variables(problem, C, U)))
+    extra = [(rows, rows.on(x)) for rows in (_rows(problem, constraints) if constraints else ())]
 
-    whole = cp.Problem(cp.Minimize(squared_financing), [budget, *shape, *extra])
+    added = [constraint for _, constraint in extra]
+    whole = cp.Problem(cp.Minimize(squared_financing), [budget, *shape, *added])
     return Statement(whole, x, budget, shape, extra)
 
 
@@ -104,9 +115,60 @@ def solve(statement: Statement, accuracy: float) -> Answer:
     return statement.answer()
 
 
+def stock_limits(
+    problem: Problem, constraints: Callable[[Variables], Iterable[Any]], holdings: Array
+) -> StockLimits:
+    """What `constraints` allow of each position, if all other `holdings` stay as they are.
+
+    A row that `holdings` meet with room to spare limits nothing, unless it has one unknown.
+    """
+    unknowns, units, times = problem.unknowns, problem.sample.units, problem.sample.times[:-1, None]
+    x = (holdings - unknowns.reference)[unknowns.free] / unknowns.scale[unknowns.free]
+    up, down = np.full((2, unknowns.count), np.inf)
+    for rows in _rows(problem, constraints):
+        slack, entries = np.maximum(-(rows.matrix @ x + rows.constant), 0.0), rows.matrix.tocoo()
+        counts = ((np.diff(rows.matrix.indptr) == 1) | (slack < 1e-4))[entries.row]
+        room = np.where(counts, slack[entries.row] / np.abs(entries.data), np.inf)
+        for reach, side in ((up, entries.data > 0), (down, entries.data < 0)):
+            np.minimum.at(reach, entries.col[side | rows.equal], room[side | rows.equal])
+    stock, places = holdings[:-1, :, 1], unknowns.index[:-1, :, 1]
+    least, most = np.array([stock - down[places], stock + up[places]]) * units.shares(times)
+    return StockLimits(units.spots(times, problem.grid.nodes[:-1]), least, most)
+
+
+def _unknowns(problem: Problem) -> tuple[Any, Any, Any]:
+    """x, and the value and the position in terms of it."""
+    unknowns = problem.unknowns
+    x = cp.Variable(unknowns.count)
+    C, U = (
+        unknowns.reference[..., i] + cp.multiply(unknowns.scale[..., i], x[unknowns.index[..., i]])
+        for i in range(2)
+    )
+    return x, C, U
+
+
+def _rows(problem: Problem, constraints: Callable[[Variables], Iterable[Any]]) -> list[Rows]:
+    x, C, U = _unknowns(problem)
+    x.value, found = np.zeros(x.size), []
+    for constraint in _checked(constraints(_variables(problem, C, U))):
+        matrix = sparse.csr_array(sparse.csc_array(constraint.expr.grad[x]).T)
+        matrix.eliminate_zeros()
+        constant = np.ravel(constraint.expr.value, order="F")
+        equal = isinstance(constraint, cp.constraints.Equality)
+        size = abs(matrix).max(axis=1).toarray().ravel()
+        idle = (size == 0) & (constant == 0) if equal else constant <= -_FAR * size
+        if not np.isfinite(constant[~idle]).all():
+            raise InputError("constraints= has a limit that is NaN or infinite; mend it")
+        if (kept := np.flatnonzero(~idle)).size:
+            scale = 1 / np.where(size > 0, size, np.abs(constant))[kept]
+            scaled = sparse.csr_array(matrix[kept].multiply(scale[:, None]))
+            found.append(Rows(scaled, scale * constant[kept], equal))
+    return found
+
+
 def _variables(problem: Problem, C: Any, U: Any) -> Variables:
     units, times = problem.sample.units, problem.sample.times[:-1]
-    spots = problem.grid.nodes[:-1] * units.price(times)[:, None]
+    spots = units.spots(times[:, None], problem.grid.nodes[:-1])
     value = cp.multiply(units.money(times)[:, None] * np.ones_like(spots), C[:-1])
     stock = cp.multiply(units.shares(times)[:, None] * np.ones_like(spots), U[:-1])
     return Variables(value, stock, value - cp.multiply(spots, stock), spots, times)

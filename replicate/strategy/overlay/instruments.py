@@ -4,7 +4,6 @@ The program is solved for calls at a few strikes. Other strikes borrow their nei
 moved to their own moneyness, and a put's is the call's less one share.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,9 +37,8 @@ class Listed:
     @classmethod
     def of(cls, quotes: pd.DataFrame, units: Units) -> "Listed":
         strikes, bids, asks = quotes[["strike", "bid", "ask"]].to_numpy(float).T / units.forward
-        discount = math.exp(-units.rate * units.expiry)
         signs = np.where(quotes["kind"] == "call", 1.0, -1.0)
-        return cls(signs, strikes, bids / discount, asks / discount)
+        return cls(signs, strikes, bids / units.discount, asks / units.discount)
 
     @property
     def borrow_hedges(self) -> bool:

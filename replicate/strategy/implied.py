@@ -1,0 +1,43 @@
+"""Prices as Black-Scholes volatilities, in the market that a set of paths has."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import pdesolvers as pde
+from replicate.program.units import Units
+
+
+def vol_of(option: pde.European | pde.American, price: float, units: Units) -> float:
+    """NaN where `price` determines none."""
+    invert = pde.american_implied_vol if isinstance(option, pde.American) else pde.implied_vol
+    return float(invert(price, option.kind, **_terms(option, units)))
+
+
+def why_no_vol(option: pde.European | pde.American, price: float, units: Units) -> str:
+    american = isinstance(option, pde.American)
+    explain = pde.american_implied_vol_reason if american else pde.implied_vol_reason
+    return str(explain(price, option.kind, **_terms(option, units))) or "it has no time value"
+
+
+def at_the_money(units: Units) -> pde.European:
+    return pde.European("call", units.forward, units.expiry)
+
+
+def price_at(option: pde.European, vol: float, units: Units) -> float:
+    return float(pde.black_scholes(option.kind, vol=vol, **_terms(option, units)).price)
+
+
+def _terms(option: pde.European | pde.American, units: Units) -> dict[str, Any]:
+    terms: dict[str, Any] = {"strike": option.strike, "expiry": units.expiry, "spot": units.spot}
+    terms |= {"rate": units.rate, "dividend_yield": units.dividend_yield}
+    if isinstance(option, pde.American):
+        return terms | {"dividends": units.dividends}
+    # The price drops by each dividend. As Bos and Vandermark (2002) found, that is nearly as if
+    # the early ones came off the spot, and the late ones were added to the strike.
+    times, cash = units.carry.schedule
+    today, late = cash / units.carry.growth(times), times / units.expiry
+    terms["spot"] -= math.fsum(today * (1 - late))
+    terms["strike"] += float(np.sum(today * late) * units.carry.growth(units.expiry))
+    return terms
