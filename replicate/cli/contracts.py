@@ -34,7 +34,7 @@ def contract_from(contract: str, legs: list[str] | None, expiry: float, **terms:
 
 
 def _leg(text: str, expiry: float) -> tuple[Any, float]:
-    found = re.fullmatch(r"([-+]?\d*\.?\d+):(digital-)?(call|put):(\d*\.?\d+)", text)
+    found = re.fullmatch(r"([-+]?\d*\.?\d+):(digital-)?(call|put|c|p):(\d*\.?\d+)", text.lower())
     if not found:
         raise pde.InputError(
             f"leg={text} is unclear; write quantity:kind:strike, as in -1:call:2600 or "

@@ -11,12 +11,18 @@ from replicate.cli import options, output
 def hedge(
     strategy: Annotated[Path, Argument(help="From replicate price --save, or Strategy.save.")],
     spot: Annotated[float, Option(help="The underlying's price now.")],
-    date: Annotated[str | None, Option(help="Today's date.  [default: the clock's]")] = None,
+    date: Annotated[
+        str | None,
+        Option(
+            help="A date, for its close, or a time in New York: '2019-02-15 10:00'.  [default: now]"
+        ),
+    ] = None,
     time: Annotated[
         float | None, Option(help="Years since the start, for a strategy without dates.")
     ] = None,
     quantity: Annotated[
-        float, Option(help="Options sold, times the shares each covers; negative if bought.")
+        float,
+        Option(help="Options or books SOLD, times the shares each covers; negative if bought."),
     ] = 1.0,
     holding: Annotated[
         float, Option(help="Shares held now. With trading costs, the advice depends on them.")
@@ -25,6 +31,9 @@ def hedge(
         bool, Option("--touched", help="The barrier was reached on an earlier date.")
     ] = False,
     json: options.Json = False,
+    history: Annotated[
+        str | None, Option(help="Closes up to now, to check that volatility is still as fitted.")
+    ] = None,
 ) -> None:
     """Say how many shares to hold, and to trade, under a saved strategy.
 
@@ -32,12 +41,13 @@ def hedge(
     Example:
       replicate hedge hedge.npz --date 2019-01-15 --spot 2610 --quantity 100 --holding -28
     """
-    import datetime
     import warnings
 
     import replicate as rp
     from pdesolvers import checks
-    from replicate.contracts import title
+    from replicate.cli import hedge_remarks as remarks
+    from replicate.cli import inputs
+    from replicate.market.tables.timestamps import parse_day
 
     output.announce_compilation()
     saved = rp.load(strategy)
@@ -46,20 +56,27 @@ def hedge(
     if time is None:
         if saved.dates is None:
             raise rp.InputError(f"{strategy} was fitted without dates; pass time= in years")
-        date = date or datetime.date.today().isoformat()
-        time = saved.time(date)
+        date = date or remarks.on_the_clock(saved.dates)
+        time = remarks.time_of(saved, saved.dates, date)
     quantity, holding = checks.finite("quantity", quantity), checks.finite("holding", holding)
+    remarks.warn_of_a_double_negative(saved.option, quantity)
     each = holding / abs(quantity) if quantity else None
     shares = saved.delta(time, spot, touched=touched, holding=each, bought=quantity < 0)
-    delta, value = -shares if quantity < 0 else shares, saved.value(time, spot, touched=touched)
-    exercise = isinstance(saved.option, rp.American) and saved.exercises(time, spot)
+    settled = time >= saved.option.expiry * (1 - 1e-9)
+    shares = 0.0 if settled else shares
+    delta, value = 0 - shares if quantity < 0 else shares, saved.value(time, spot, touched=touched)
+    exercise = isinstance(saved.option, rp.American) and not settled and saved.exercises(time, spot)
     option = saved.option
     touching = (
         isinstance(option, rp.Barrier)
-        and not touched
+        and not (touched or settled)
         and (spot <= option.barrier if option.is_down else spot >= option.barrier)
     )
-    if not saved.levels[0] <= spot <= saved.levels[-1]:
+    closes = inputs.history_from(history) if history else None
+    if closes is not None and date:
+        closes = closes[: parse_day("date", date)]
+    stale = not settled and remarks.has_moved_on(saved, time, spot, closes)
+    if not settled and not saved.levels[0] <= spot <= saved.levels[-1]:
         warnings.warn(
             f"spot={spot:g} is beyond every path (the fit began at {saved.spot:g}); check it, "
             "or fit again",
@@ -69,6 +86,7 @@ def hedge(
     hold = holding if shares == each else abs(quantity) * shares + 0.0
     trade, listed = hold - holding, saved.positions.query("quantity != 0")
     listed = listed[["kind", "strike"]].assign(quantity=quantity * listed["quantity"])
+    position = remarks.sides(option, quantity)
 
     if json:
         when = {"date": date, "time": time, "spot": spot, "quantity": quantity}
@@ -77,16 +95,26 @@ def hedge(
             "trade": trade,
             "exercise": exercise,
             "touched": touched or touching,
+            "settled": settled,
+            "stale": stale,
+            "position": position,
         }
         advice["listed"] = listed.to_dict("records")
         output.print_json({**when, "value": value, "delta": delta, **advice})
         return
-    side = "sold" if quantity >= 0 else "bought"
-    print(f"Position  {side} {abs(quantity):g} x {title(saved.option)}")
-    print(f"Now       {date or f'{time:g} years in'}, spot {spot:g}")
-    print(f"Value     {value:.6g} each, delta {delta:.4f}")
-    print(f"Hold      {hold:,.4f} shares")
-    if saved.cost and not trade:
+    left = remarks.hours_left(saved.dates, date) if date and saved.dates is not None else ""
+    print(f"Position  {position}")
+    print(f"Now       {date or f'{time:g} years in'}{left}, spot {spot:g}")
+    if settled:
+        print(
+            f"Settled   {value:.6g} each, if that is the spot at expiry; nothing is left to hedge"
+        )
+        print("          Shares that exercise delivers or takes away are not counted below")
+    else:
+        print(f"Fitted    {remarks.fitted(saved, time)}")
+        print(f"Value     {value:.6g} each, delta {delta:.4f}")
+    print(f"Hold      {hold:,.4f} shares{' (long)' * (hold > 0)}{' (short)' * (hold < 0)}")
+    if saved.cost and not (trade or settled):
         print("Trade     nothing: the holding is inside the no-trade band")
     else:
         print(f"Trade     {'buy' if trade >= 0 else 'sell'} {abs(trade):,.4f} shares")

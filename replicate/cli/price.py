@@ -1,6 +1,6 @@
 """`replicate price`"""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,16 +20,20 @@ def price(
     barrier: options.Barrier = None,
     style: options.Style = None,
     leg: Annotated[
-        list[str] | None, Option(help="For a book, repeat quantity:kind:strike, as -1:call:2600.")
+        list[str] | None,
+        Option(help="For a book, repeat quantity:kind:strike; -1:call:2600 is short."),
     ] = None,
     date: Annotated[
         str | None, Option(help="Price as of this day's close.  [default: the history's last]")
     ] = None,
     spot: Annotated[float | None, Option(help="[default: the last unadjusted close]")] = None,
-    rate: options.Rate = 0.0,
+    rate: Annotated[
+        str,
+        Option(help="A yearly decimal such as 0.023, or the Treasury's or FRED's file of rates."),
+    ] = "0",
     dividend_yield: options.DividendYield = 0.0,
     vol: Annotated[
-        float | None, Option(help="Give the paths this volatility, as a yearly decimal.")
+        float | None, Option(help="The paths' own volatility. A market's belongs in --implied-vol.")
     ] = None,
     quote: Annotated[
         float | None, Option(help="Massage the paths until the option has this market price.")
@@ -63,6 +67,29 @@ def price(
     save: Annotated[Path | None, Option(help="Save the strategy, for replicate hedge.")] = None,
     plot: options.Plot = None,
     json: options.Json = False,
+    implied_vol: Annotated[
+        float | None,
+        Option(help="Price the money at this volatility: 0.20.  [default: about the forecast]"),
+    ] = None,
+    dividends: Annotated[
+        list[str] | None,
+        Option(
+            help="A file of cash dividends, or repeat EX-DATE=CASH, or none.  "
+            "[default: projected from any in the history, unless there is a yield]"
+        ),
+    ] = None,
+    events: Annotated[
+        list[str] | None,
+        Option(
+            help="Earnings dates, past and coming: with commas, repeated, or one a line in a file."
+        ),
+    ] = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
+    instruments_columns: options.OtherColumns = None,
+    instruments_header: options.OtherHeader = None,
+    instruments_sheet: options.OtherSheet = None,
 ) -> None:
     """Price an option, and fit its hedge, on a price history.
 
@@ -70,18 +97,22 @@ def price(
     Example:
       replicate price sample --kind put --strike 2400 --expiry 46d --rate 0.024 --save hedge.npz
     """
-    import pdesolvers as pde
     import replicate as rp
-    from pdesolvers import checks
-    from replicate.cli import contracts, inputs
-    from replicate.strategy import archive
+    from pdesolvers.curve import zero_rate
+    from replicate.cli import contracts, dated, inputs, price_terms
+    from replicate.cli.hedge_remarks import sides
+    from replicate.strategy import archive, implied
+    from replicate.strategy.market_terms import checked_units
 
     output.announce_compilation()
-    if vol is not None and quote is not None:
-        raise rp.InputError("vol= and quote= both set the paths' volatility; pass one of them")
+    levelling = {"vol=": vol, "implied_vol=": implied_vol, "quote=": quote}
+    if len(given := [name for name, value in levelling.items() if value is not None]) > 1:
+        raise rp.InputError(f"{given[0]} and {given[1]} both set the paths' volatility; pass one")
+    dialect: dict[str, Any] = {"day_first": day_first, "decimal": decimal}
     closes = inputs.history_from(
-        history, column=column, symbol=symbol, day_first=day_first, decimal=decimal, offline=offline
-    )
+        history, column=column, symbol=symbol, offline=offline, columns=columns, header=header,
+        sheet=sheet, **dialect,
+    )  # fmt: skip
     closes, today, spot = inputs.as_of(closes, date, spot)
     as_typed = inputs.expiry_from(expiry, today)
     dates = inputs.rebalancing_dates(closes, today, as_typed)
@@ -89,33 +120,38 @@ def price(
         contract, leg, (dates[-1] - today).days / 365,
         kind=kind, strike=strike, cash=cash, barrier=barrier, style=style,
     )  # fmt: skip
+    if quote is not None and type(option) not in (rp.European, rp.American):
+        raise rp.InputError(
+            "quote= is for a European or American call or put; for this contract pass implied_vol="
+        )
 
-    carry = checks.rate("rate", rate) - checks.rate("dividend_yield", dividend_yield)
+    curve = dated.rate(rate, today, **dialect)
+    paid = price_terms.coming_dividends(dividends, closes, dates, bool(dividend_yield), **dialect)
     paths = rp.historical_paths(
-        closes, option.expiry, len(dates) - 1, spot, vol, windows=windows,
-        scaling=scaling, lookback=lookback, seed=seed, drift=carry,
+        closes, option.expiry, len(dates) - 1, spot, vol, windows=windows, scaling=scaling,
+        lookback=lookback, seed=seed, drift=price_terms.growth(curve, dividend_yield),
+        dividends=paid, events=price_terms.event_dates(events, day_first), dates=dates,
     )  # fmt: skip
-    market: dict[str, Any] = {"rate": rate, "dividend_yield": dividend_yield}
-    settings: dict[str, Any] = {"method": method, "levels": levels, "solver": solver, **market}
+    units = checked_units(paths, option.expiry, curve, dividend_yield, paid, dates)
+    settings: dict[str, Any] = {"rate": curve, "dividend_yield": dividend_yield, "dates": dates}
+    settings |= {"dividends": paid, "method": method, "levels": levels}
+    if implied_vol is not None:
+        paths = price_terms.with_money_at(implied_vol, paths, units, **settings)
     if quote is not None:
-        paths = rp.massage(option, paths, quote, **settings)
-    reading: dict[str, Any] = {"day_first": day_first, "decimal": decimal, "offline": offline}
+        paths = rp.massage(option, paths, quote, solver=solver, **settings)
     listed = None
     if instruments:
-        try:
-            listed = inputs.chain_from(instruments, today, dates[-1], **reading)
-        except rp.InputError:
-            if as_typed == dates[-1]:
-                raise
-            # Until 2015, Friday's options were listed under Saturday's date.
-            listed = inputs.chain_from(instruments, today, as_typed, **reading)
+        layout = {"columns": instruments_columns, "header": instruments_header}
+        reading = {**dialect, **layout, "sheet": instruments_sheet, "offline": offline}
+        listed = price_terms.listed(instruments, today, [dates[-1], as_typed], **reading)
     strategy = rp.fit(
-        option, paths, dates=dates, cost=cost, risk_aversion=risk_aversion, objective=objective,
+        option, paths, solver=solver, cost=cost, risk_aversion=risk_aversion, objective=objective,
         instruments=listed, position_limit=position_limit, **settings,
     )  # fmt: skip
-    implied = None
-    if type(option) is rp.European:
-        implied = float(pde.implied_vol(strategy.price, spot=spot, **asdict(option), **market))
+    at_the_money = price_terms.money_vol(paths, units, **settings)
+    spot, own_vol = strategy.spot, None
+    if type(option) in (rp.European, rp.American):
+        own_vol = implied.vol_of(option, strategy.price, replace(units, spot=spot))
     exercise = isinstance(option, rp.American) and strategy.exercises(0.0, spot)
 
     if save:
@@ -126,8 +162,13 @@ def price(
     if not json:
         print(f"{'Dates':<12} priced on {today:%Y-%m-%d}, expires on {dates[-1]:%Y-%m-%d}")
         print(strategy.summary())
-        if implied is not None and implied > 0:
-            print(f"{'Volatility':<12} {implied:.2%} (Black-Scholes implied, at that price)")
+        if isinstance(option, rp.Book):
+            print(f"{'Side':<12} the delta hedges the book's seller, who is {sides(option, 1)}")
+        source = price_terms.source_of_level(given, scaling)
+        print(f"{'Paths':<12} volatility {strategy.path_vol:.2%}")
+        print(f"At the money implied volatility {at_the_money:.2%}, {source}")
+        if own_vol is not None and own_vol > 0:
+            print(f"{'Volatility':<12} {own_vol:.2%} (Black-Scholes implied, at that price)")
         if exercise:
             print(f"{'Exercise':<12} pays today; the delta and the errors are for holding on")
         return
@@ -140,14 +181,18 @@ def price(
             "delta": strategy.delta(0.0, spot, holding=0.0),
             "positions": strategy.positions.query("quantity != 0").to_dict("records"),
             "hedge_error": strategy.hedge_error,
-            "implied_vol": implied,
+            "implied_vol": own_vol,
+            "path_vol": strategy.path_vol,
+            "atm_vol": at_the_money,
             "exercise": exercise,
             "option": archive.terms_of(option),
             "date": today,
             "expiry": dates[-1],
             "years": option.expiry,
             "spot": spot,
-            **market,
+            "rate": zero_rate(curve, option.expiry),
+            "dividend_yield": dividend_yield,
+            "dividends": [] if paid is None else [{"date": d, "cash": x} for d, x in paid.items()],
             "cost": cost,
             "risk_aversion": strategy.risk_aversion,
             "objective": objective,
