@@ -109,7 +109,8 @@ class Chain:
         Quotes saved while the market is shut belong to its last close.
         """
         exchange = EXCHANGES[self.exchange]
-        return exchange.last_live(exchange.clock(self.stamp))
+        overnight = any(self.listing(root).overnight for root in self.roots)
+        return exchange.last_live(exchange.clock(self.stamp), overnight)
 
     @cached_property
     def series(self) -> dict[tuple[pd.Timestamp, str], IntArray]:

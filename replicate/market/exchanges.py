@@ -13,6 +13,7 @@ CME, EUREX, CRYPTO = "CMES", "XEUR", "24/7"
 
 LATE = pd.Timedelta(minutes=15)  # options on US indices and large funds trade on after the close
 _DAY = pd.Timedelta(days=1)
+_EVENING, _EVENINGS_FROM = pd.Timedelta(hours=20, minutes=15), pd.Timestamp(2021, 11, 21)  # Cboe's
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +69,21 @@ class Exchange:
         """The last closing time at or before a local time."""
         return _last_close(self, clock)
 
-    def settlement(self, expiry: pd.Timestamp, root: str) -> pd.Timestamp:
-        """Superseded by `Listing.settlement`."""
-        from replicate.market.listings import listing_of
+    def last_live(self, clock: pd.Timestamp, overnight: bool = False) -> pd.Timestamp:
+        """When quotes stamped `clock` were live: if the market is shut, at its last close.
 
-        return listing_of(root, self.calendar).settlement(expiry)
-
-    def last_live(self, clock: pd.Timestamp) -> pd.Timestamp:
-        """When quotes stamped `clock` were live: if the market is shut, at its last close."""
+        With `overnight`, it is also open in the nights of trading days.
+        """
         day = clock.normalize()
         close = self.last_close(day + _DAY - LATE)
-        if self.opening is None:
-            return clock if close.normalize() == day else self.last_close(clock)
-        return clock if day + self.opening <= clock <= close + LATE else self.last_close(clock)
+        if close.normalize() != day:
+            return close
+        if self.opening is None or day + self.opening <= clock <= close + LATE:
+            return clock
+        evening = (
+            day >= _EVENINGS_FROM and clock >= day + _EVENING and self.count(clock, day + 2 * _DAY)
+        )
+        return clock if overnight and (clock < close or evening) else self.last_close(clock)
 
 
 def _at(hours: int, minutes: int = 0) -> pd.Timedelta:
@@ -132,24 +135,3 @@ def _decade(exchange: Exchange, decade: int) -> tuple[pd.DatetimeIndex, pd.Times
     odd = odd.as_unit("ns") if exchange.calendar in (US, INDIA) else days[:0]
     usual = usual[~usual.isin(shut.as_unit("ns")) & ~usual.isin(odd.normalize())]
     return (usual + exchange.closing).append(odd).sort_values(), known
-
-
-def exchange_of(root: str) -> str | None:
-    """Moved to `listings`."""
-    from replicate.market import listings
-
-    return listings.exchange_of(root)
-
-
-def is_adjusted(root: str) -> bool:
-    """Moved to `listings`."""
-    from replicate.market import listings
-
-    return listings.is_adjusted(root)
-
-
-def is_american(root: str, exchange: str | None) -> bool:
-    """Superseded by `Listing.american`."""
-    from replicate.market import listings
-
-    return exchange == US and listings.listing_of(root, US).american

@@ -51,6 +51,7 @@ class Listing:
         calendar: 'XNYS', 'XBOM', 'XEUR', 'CMES', '24/7', or None for plain weekdays.
         cash: Whether it settles in cash; if not, the underlying is delivered.
         ticker: The underlying's name, such as SPX; by default the root's letters.
+        overnight: Whether it also trades at night, so that quotes stamped then are live.
         guessed: The names of those terms that neither the source nor a table gave.
 
     >>> spy = Listing.of("SPY")
@@ -71,6 +72,7 @@ class Listing:
     calendar: str | None = US
     cash: bool = False
     ticker: str = ""
+    overnight: bool = False
     guessed: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -87,6 +89,7 @@ class Listing:
         checked = {
             "root": root,
             "american": checks.flag("american", self.american),
+            "overnight": checks.flag("overnight", self.overnight),
             "cash": checks.flag("cash", self.cash),
             "multiplier": checks.positive("multiplier", self.multiplier),
             "ticker": self.ticker.upper() or (root[:-1] if is_adjusted(root) else root),

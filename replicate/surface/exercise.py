@@ -19,11 +19,12 @@ Free = Literal["spot", "yield"]  # what moves with the forward
 
 _ROUNDS = 12
 _SETTLED = 2e-6  # of the forward
-_LONGEST_STEP = 0.2
+_LONGEST_STEP, _LEAST_SLOPE = 0.2, 0.15
 _PAIRS, _FEWEST_PAIRS = 11, 5
 _REACH = 1.5  # straddles either side of the money
-_STEADY = 0.7  # the misses' correlation with the strike; quotes moments apart scatter instead
+_STEADY = 0.85  # the misses' correlation with the strike; quotes moments apart scatter instead
 _GROSS, _MOST_PULL = 3.0, 3.0  # half-spreads
+_GOOD_ENOUGH, _CLEARLY_BETTER = 0.05, 0.6  # in half-spreads, and as a share of the other's misfit
 _TICK = 1e-4  # of the spot: no disagreement is told from less
 
 
@@ -106,6 +107,14 @@ class Fit(NamedTuple):
         return float(np.minimum(np.abs(self.misses), 10).mean()) if len(self.misses) else math.inf
 
     @property
+    def is_good(self) -> bool:
+        return self.misfit < _GOOD_ENOUGH
+
+    def beats(self, other: "Fit") -> bool:
+        """Whether the quotes clearly prefer these terms."""
+        return self.misfit < min(_CLEARLY_BETTER * other.misfit, other.misfit - _GOOD_ENOUGH)
+
+    @property
     def disagrees(self) -> bool:
         """Whether a third miss their spreads, in the steady way that wrong carry makes them."""
         if 3 * np.count_nonzero(np.abs(self.misses) > 1) < max(len(self.misses), 4):
@@ -142,19 +151,25 @@ def fit_american(near: Rows, terms: Terms, free: Free) -> Fit:
     """
     pairs = pair_up(near)
     width = np.maximum(pairs.width, _TICK * terms.spot)
-    slope, last = 1.0, None
+    # An option at its exercise value follows the spot, and says nothing of the yield.
+    inside = near.take(near.call != (near.strike >= terms.spot))
+    waiting = inside.bid > np.abs(terms.spot - inside.strike) + _TICK * terms.spot
+    slopes, last = np.where(waiting | (free == "spot"), terms.discount, 0.0), None
     for _ in range(_ROUNDS):
         misses, forward = _misses(near, pairs, terms), terms.forward
         if not (known := np.isfinite(misses)).any():
             return Fit(terms, misses[known])
-        miss = _centre(misses[known], width[known]) / terms.discount
-        if last is not None:
-            slope = min(max((last[1] - miss) / (forward - last[0]), 0.1), 3.0)
-        step = min(max(miss / slope / forward, -_LONGEST_STEP), _LONGEST_STEP)
-        terms, last = terms.reaching(forward * (1 + step), free), (forward, miss)
+        if last is not None and abs(forward / last[0] - 1) > _TICK:
+            secants = (last[1] - misses) / (forward - last[0])
+            slopes = np.where(np.isfinite(secants), secants.clip(0, 3), slopes)
+        if not (telling := known & (slopes > _LEAST_SLOPE)).any():
+            telling, slopes = known, np.full(len(known), terms.discount)
+        change = _centre(misses[telling] / slopes[telling], width[telling] / slopes[telling])
+        step = min(max(change / forward, -_LONGEST_STEP), _LONGEST_STEP)
+        terms, last = terms.reaching(forward * (1 + step), free), (forward, misses)
         if abs(step) < max(_SETTLED, 0.02 * pairs.width.min() / forward):
             break
-    return Fit(terms, (misses[known] - miss * terms.discount) / width[known])
+    return Fit(terms, ((misses - slopes * step * forward) / width)[known])
 
 
 def _misses(near: Rows, pairs: Pairs, terms: Terms) -> Array:

@@ -32,6 +32,10 @@ from replicate.surface.shared_terms import Given, listing_for, rate_for
 
 __all__ = ["MarketSmile", "market_smile"]
 
+_WIDEST_SWAPPED = (
+    0.1  # spread, of its volatility, for a quote in the money to stand in for its twin
+)
+
 
 def market_smile(
     chain: Chain,
@@ -132,6 +136,9 @@ def _volatilities(rows: Rows, terms: Terms) -> tuple[Rows, Array, dict[str, int]
     """The sound out-of-the-money quotes, their bid, ask and mid volatilities, and what was not."""
     outside = rows.take(_outside(rows, terms))
     vols = terms.vols([outside.bid, outside.ask, outside.mid], outside.call, outside.strike)
+    swapped = outside.call != (outside.strike >= terms.forward)
+    telling = ~swapped | (vols[1] - vols[0] < _WIDEST_SWAPPED * vols[2])
+    outside, vols = outside.take(telling), vols[:, telling]
     bounded = np.flatnonzero(np.isfinite(vols[2]))
     sound = bounded[~stale(outside.take(bounded))]
     faults = {

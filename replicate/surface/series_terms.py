@@ -63,24 +63,25 @@ def series_terms(
             )
         return Found(replace(terms, spot=spot), spot, source)
 
-    start = replace(terms, spot=spot or forward)
-    free: Free = "yield" if spot else "spot"
-    if spot and given.american and not could_be_spot(rows, spot):
-        free = "spot"
-    elif spot and series.years < SOON:
-        # A lag too small to notice would be a huge yield over a few hours.
-        fit = _fit(rows, start, forward, "spot", source)
-        if abs(math.log(fit.terms.spot / spot)) <= unnoticed_lag(pairs, spot):
-            return Found(fit.terms, spot, source, fit.disagrees)
-    fit = _fit(rows, start, forward, free, source)
-    return Found(fit.terms, spot or fit.terms.spot, source, fit.disagrees)
+    terms = replace(terms, spot=spot or forward)
 
+    def fit(free: Free) -> Fit:
+        start = terms.reaching(forward, free)
+        if terms.american and source == "parity":
+            return fit_american(near_the_spot(rows, start.spot), start, free)
+        return Fit(start, np.empty(0))
 
-def _fit(rows: Rows, terms: Terms, forward: float, free: Free, source: str) -> Fit:
-    terms = terms.reaching(forward, free)
-    if terms.american and source == "parity":
-        return fit_american(near_the_spot(rows, terms.spot), terms, free)
-    return Fit(terms, np.empty(0))
+    if spot is None or (given.american and not could_be_spot(rows, spot)):
+        best = fit("spot")
+    elif series.years >= SOON:
+        best = fit("yield")
+    else:  # a lag too small to notice would be a huge yield over a few hours
+        best = fit("spot")
+        if abs(math.log(best.terms.spot / spot)) > unnoticed_lag(pairs, spot):
+            best = fit("yield")
+        elif not best.is_good and (carried := fit("yield")).beats(best):
+            best = carried
+    return Found(best.terms, spot or best.terms.spot, source, best.disagrees)
 
 
 def _forward(book: Sorted, series: Expiry, terms: Terms) -> tuple[float | None, str]:

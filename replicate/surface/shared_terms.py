@@ -17,8 +17,6 @@ FAR_FROM_SPOT = 0.1  # beyond any lag
 _LEAST_LAG = 1e-3  # of the spot
 _USUAL_YIELD, _USUAL_RATE = 0.05, 0.1  # carry that calls for no other explanation
 SOON = 10 / 365  # too soon for carry to part the forward from the spot by much
-_CLEARLY_BETTER = 0.6  # of the misfit
-_GOOD_ENOUGH = 0.1  # half-spreads
 _RATE_SPAN, _LEAST_RATE_SPAN, _HIGHEST_RATE = 0.5, 0.15, 0.15
 _DEEPEST = 3
 _ON_THE_DAY = 0.5 / 365  # a dividend is timed at its ex-date's close, but is gone by the open
@@ -108,32 +106,32 @@ def _spot(book: Sorted, first: Expiry, given: Given) -> float | None:
         return lagged.spot if likely and abs(gap) < FAR_FROM_SPOT else stated
     # Under a true dividend or borrow, calls in the money keep the spot's whole exercise value.
     carry = fit_american(near, terms.reaching(lagged.forward, "yield"), "yield")
-    return lagged.spot if _beats(lag, carry) or (likely and not _beats(carry, lag)) else stated
+    return lagged.spot if lag.beats(carry) or (likely and not carry.beats(lag)) else stated
 
 
 def _fit_spot(rows: Rows, terms: Terms, given: Given) -> float:
     """The spot from American quotes alone; above the prepaid forward if the calls insist."""
     plain = fit_american(near_the_spot(rows, terms.spot), terms, "spot")
-    if given.payout is not None or plain.misfit < _GOOD_ENOUGH:
+    if given.payout is not None or plain.is_good:
         return plain.terms.spot
-    from scipy.optimize import minimize_scalar
-
-    lowest, highest = plain.terms.spot, float(np.min((rows.strike + rows.ask)[rows.call]))
+    # No call is worth less than its exercise value, and under heavy carry some are worth just that.
+    lowest, highest = plain.terms.spot, float(np.min((rows.strike + rows.mid)[rows.call]))
     if highest <= lowest:
         return lowest
-    near = near_the_spot(rows, (lowest + highest) / 2)
+    near = near_the_spot(rows, highest)
 
     def fit(spot: float) -> Fit:
         start = replace(terms, spot=spot).reaching(plain.terms.forward, "yield")
         return fit_american(near, start, "yield")
 
-    options = {"xatol": 0.002 * (highest - lowest), "maxiter": 15}
-    best = minimize_scalar(lambda x: fit(x).misfit, bounds=(lowest, highest), options=options).x
-    return float(best) if _beats(fit(best), fit(lowest)) else lowest
+    best = fit(highest)
+    if not best.is_good:
+        from scipy.optimize import minimize_scalar
 
-
-def _beats(one: Fit, other: Fit) -> bool:
-    return one.misfit < min(_CLEARLY_BETTER * other.misfit, other.misfit - _GOOD_ENOUGH / 2)
+        options = {"xatol": 0.002 * (highest - lowest), "maxiter": 12}
+        found = minimize_scalar(lambda x: fit(x).misfit, bounds=(lowest, highest), options=options)
+        best = min(best, fit(found.x), key=lambda each: each.misfit)
+    return best.terms.spot if best.beats(fit(lowest)) else lowest
 
 
 def _parity(book: Sorted, series: Expiry, rate: float) -> float | None:

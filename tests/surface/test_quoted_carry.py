@@ -97,6 +97,20 @@ def test_borrow_of_any_size(days, borrow, forward):
         np.testing.assert_allclose(near["market_vol"], 0.55, atol=2e-3)
 
 
+@pytest.mark.parametrize(("days", "vol", "borrow"), [(186, 0.84, 0.89), (368, 0.2, 1.0)])
+@pytest.mark.parametrize("spot", [100, None])
+def test_borrow_at_which_most_calls_are_worth_exercising(days, vol, borrow, spot):
+    strikes = 100 * np.exp(np.linspace(-2, 2, 13) * vol * np.sqrt(days / 365))
+    terms = {"expiry": days / 365, "spot": 100, "rate": 0.03, "vol": vol, "dividend_yield": borrow}
+    table = pd.DataFrame({"kind": np.repeat(["call", "put"], 13), "strike": np.tile(strikes, 2)})
+    mid = pde.american(table["kind"], strike=table["strike"], **terms).price
+    half, expiry = np.minimum(0.02, mid / 2), TODAY + pd.Timedelta(days=days)
+    table = table.assign(bid=mid - half, ask=mid + half, expiry=expiry, root="GME")
+    smile = market_smile(chain_of(table, spot), rate=0.03)
+    assert smile.forward == pytest.approx(100 * np.exp((0.03 - borrow) * days / 365), abs=0.01)
+    np.testing.assert_allclose(smile.table["market_vol"], vol, atol=1e-3)
+
+
 def test_a_yield_in_percent_is_belied_by_the_quotes():
     chain = chain_of(quotes(100, np.arange(90.0, 111, 5), 95, 0.2, 0.05, borrow=0.008), 100)
     with pytest.warns(rp.DataWarning) as said:
