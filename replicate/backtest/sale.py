@@ -4,7 +4,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,7 @@ class Seller:
         for day in days:
             try:
                 self._check_known(day)
-                held[day.step] = holding = _checked_position(policy(replace(day, holding=holding)))
+                held[day.step] = holding = _checked_position(policy(day._holding(holding)))
             except PricingError as error:
                 return [Remark(name, day._now, str(error))]
             except Exception as error:

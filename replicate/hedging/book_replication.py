@@ -28,6 +28,7 @@ _LOOKBACK, _FEWEST = 2520, 250  # closes
 # A strike's volatility moves by about half of the skew (Bergomi's stickiness ratio of 3 / 2).
 _STICKINESS = 0.5
 _LEVELS = 17
+_SERIES = {"expiry": "datetime64[D]", "root": "O"}
 
 
 def replication(snapshot: Snapshot) -> float:
@@ -99,12 +100,9 @@ def _quoted_skews(snapshot: Snapshot) -> Array:
     board = board_of(
         snapshot.chain, snapshot.rate, snapshot.dividend_yield, snapshot.dividends, snapshot.spot
     )
-    forward, root_years = legs["forward"].to_numpy(float), np.sqrt(legs["years"].to_numpy(float))
-    expiry, root = legs["expiry"].to_numpy("datetime64[D]"), legs["root"].to_numpy(object)
-
-    def vols(strikes: Array) -> Array:
-        return np.asarray(mark_columns(board, strikes >= forward, strikes, expiry, root)["vol"])
-
-    middle = vols(forward)
-    reach = np.exp(np.nan_to_num(middle) * root_years / 2)
-    return np.asarray((vols(forward * reach) - vols(forward / reach)) / middle)
+    forward, vol, years = (legs[name].to_numpy(float) for name in ("forward", "vol", "years"))
+    reach = np.nan_to_num(vol) * np.sqrt(years) / 2
+    wings = np.concatenate([forward * np.exp(-reach), forward * np.exp(reach)])
+    series = (np.tile(legs[name].to_numpy(kind), 2) for name, kind in _SERIES.items())
+    vols = mark_columns(board, wings > np.tile(forward, 2), wings, *series)["vol"]
+    return np.asarray((vols[len(legs) :] - vols[: len(legs)]) / np.where(vol > 0, vol, np.nan))

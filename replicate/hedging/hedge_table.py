@@ -1,6 +1,6 @@
 """A fitted hedge as a plain table of positions, which a policy reads many times a life."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from replicate.strategy.result import Strategy
 
 _FAR = 1e9  # shares: a holding outside any no-trade band
 _ROUGH = 1e-4  # a duality gap that moves positions far less than the paths' noise does
-_ENOUGH = 400  # paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +37,12 @@ class HedgeTable:
         return cls(levels, (low + high) / 2, (high - low) / 2)
 
     @classmethod
-    def fitted(cls, entry: Day, windows: Array, levels: int) -> "HedgeTable":
-        """As `fit` would on overlapping `windows`, less what a policy has no use for."""
-        # Neighbouring windows share all but a day, so a few in each week say as much as all.
-        stride = max(min(len(windows) // _ENOUGH, entry.steps // 6), 1)
+    def fitted(cls, entry: Day, paths: Array, levels: int) -> "HedgeTable":
+        """As `fit` would on these paths, less what a policy has no use for."""
         units = Units(entry._bare_spot, entry.rate, entry.dividend_yield, entry.option.expiry)
-        sample = describe(windows[::-stride][::-1], units)
+        sample = describe(paths, units)
         claim = Vanilla(entry.option.sign, entry.option.strike / units.forward)
         problem = conditional(sample, claim, levels, ())
-        problem = replace(problem, filler_weight=problem.filler_weight / stride)
         holdings = Solver(rough_gap=_ROUGH).solve(problem, problem.quadratic(), True).holdings
         stock = holdings[:-1, :, 1] * units.shares(sample.times[:-1])[:, None]
         return cls(problem.grid.nodes[0] * units.forward, stock, np.zeros_like(stock))

@@ -36,10 +36,9 @@ class Present:
 
 
 def at_a_spot(
-    history: pd.Series, calendar: str | None, time: Moment | None, spot: float | None
+    closes: pd.Series, calendar: str | None, time: Moment | None, spot: float | None
 ) -> Present:
     """Without a `time`, the history's last close; without a `spot`, the last close known."""
-    closes = daily_closes(history)
     exchange = EXCHANGES[calendar or calendar_of(closes)]
     if time is None:
         now = exchange.local(closes.index[-1])
@@ -56,7 +55,7 @@ def at_a_spot(
         _warn(f"{ends}, and is taken as the spot; pass spot=")
     if missed > (now >= exchange.local(now.normalize())):
         _warn(f"{ends}, so the volatility and the hedge miss what came since; bring it up to date")
-    known = _in_the_units_of_strikes(known, history, spot)
+    known = _in_the_units_of_strikes(known, spot)
     spot = float(known.iloc[-1]) if spot is None else checks.positive("spot", spot)
     return _checked(Present(exchange, now, spot, known))
 
@@ -68,7 +67,7 @@ def dated_chain(chain: Chain, history: pd.Series, time: Moment | None, spot: flo
     remedy = "since its prices belong to that moment; or pass one implied_vol= in its place"
     if not (chain.quote_time or chain.latest_trade):
         if time is None:
-            time = daily_closes(history).index[-1]
+            time = history.index[-1]
             _warn(f"{chain.source} is undated, and is taken as of {time:%Y-%m-%d}; pass time=")
         chain = replace(chain, quote_time=time)
     elif time is not None and replace(chain, quote_time=time).as_of != chain.as_of:
@@ -82,7 +81,7 @@ def dated_chain(chain: Chain, history: pd.Series, time: Moment | None, spot: flo
 
 def at_a_chain(history: pd.Series, chain: Chain, spot: float) -> Present:
     exchange, now = EXCHANGES[chain.exchange], chain.as_of
-    known = _known_at(daily_closes(history), exchange, now)
+    known = _known_at(history, exchange, now)
     if exchange.count(exchange.local(known.index[-1]), now) > 5:
         _warn(
             f"the history ends on {known.index[-1]:%Y-%m-%d}, well before the quotes of "
@@ -93,11 +92,13 @@ def at_a_chain(history: pd.Series, chain: Chain, spot: float) -> Present:
 
 
 def daily_closes(history: pd.Series) -> pd.Series:
+    """Checked closes, one to a date, with what the reader knew of them."""
     closes = dated_closes(history)
-    if closes.index.is_normalized:
-        return closes
-    closes = closes.set_axis(closes.index.normalize())
-    return closes[~closes.index.duplicated(keep="last")]
+    if not closes.index.is_normalized:
+        closes = closes.set_axis(closes.index.normalize())
+        closes = closes[~closes.index.duplicated(keep="last")]
+    closes.attrs = getattr(history, "attrs", {})
+    return closes
 
 
 def calendar_of(closes: pd.Series) -> str | None:
@@ -128,12 +129,11 @@ def _known_at(closes: pd.Series, exchange: Exchange, now: pd.Timestamp) -> pd.Se
     return known
 
 
-def _in_the_units_of_strikes(known: pd.Series, history: pd.Series, spot: float | None) -> pd.Series:
+def _in_the_units_of_strikes(known: pd.Series, spot: float | None) -> pd.Series:
     """Adjusted closes are rescaled to end at the unadjusted one, or failing that left alone."""
-    if not getattr(history, "attrs", {}).get("adjusted"):
+    if not known.attrs.get("adjusted"):
         return known
     try:
-        known.attrs = history.attrs
         return known * (last_close(known)[1] / known.iloc[-1])
     except InputError:
         if spot is None:

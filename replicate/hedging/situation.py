@@ -23,6 +23,7 @@ from replicate.surface.marks import board_of, mark
 
 TERMS = ["root", "kind", "strike", "expiry", "quantity", "multiplier", "opened", "hedge"]
 _MARKS = "years closes forward discount american bid ask price vol delta gamma vega theta mark"
+_ANNOUNCED = pd.Timedelta(days=14)  # before its ex-date, a dividend is as good as always known
 _OTHER_UNDERLYING = 3.0  # times the spot, or a third of it: no book's usual strike
 
 
@@ -52,6 +53,7 @@ class Situation:
 
 def situation(book: pd.DataFrame, market: Market) -> Situation:
     """`book` is as `read_positions` gives it."""
+    market = replace(market, history=moments.daily_closes(market.history))
     chain, is_stock = market.chain, (book["kind"] == "stock").to_numpy()
     options = book[~is_stock]
     if chain is not None:
@@ -65,8 +67,10 @@ def situation(book: pd.DataFrame, market: Market) -> Situation:
         calendar, now = present.exchange.calendar, present.time
     _check_one_underlying(book, chain, calendar)
     last = options["expiry"].max() if len(options) else now
-    market = replace(market, dividends=_dividends(market.dividends, now, last, calendar))
     listings = [_listing(leg, chain, calendar) for leg in options.itertuples()]
+    notes = [str(each) for each in dict.fromkeys(listings) if each.guessed and each.root]
+    market, remarks = _with_carry(market, listings, now)
+    market = replace(market, dividends=_dividends(market.dividends, now, last, calendar))
     options = options.assign(multiplier=[each.multiplier for each in listings])
     if chain is None:
         legs, live, source = _modelled(options, listings, market, present)
@@ -87,8 +91,7 @@ def situation(book: pd.DataFrame, market: Market) -> Situation:
         dividend_yield=_today("dividend_yield", market.dividend_yield, now),
         dividends=market.dividends,
     )
-    guesses = [str(each) for each in dict.fromkeys(listings) if each.guessed and each.root]
-    return Situation(snapshot, options.loc[~live, TERMS], source, guesses)
+    return Situation(snapshot, options.loc[~live, TERMS], source, notes + remarks)
 
 
 def _listing(leg: Any, chain: Chain | None, calendar: str | None) -> Listing:
@@ -105,18 +108,42 @@ def _listing(leg: Any, chain: Chain | None, calendar: str | None) -> Listing:
     )
 
 
+def _with_carry(
+    market: Market, listings: list[Listing], now: pd.Timestamp
+) -> tuple[Market, list[str]]:
+    """The carry that the contracts call for and the caller did not state, and a word on it."""
+    if any(each.underlying == "future" for each in listings):
+        if market.chain is not None:
+            return market, []
+        _warn(
+            "these are options on futures, so the history and the spot must be those of the "
+            "future that they deliver, and not of an index; or pass a chain"
+        )
+        return replace(market, dividend_yield=market.rate), []
+    stated = market.dividends is not None or np.any(market.dividend_yield != 0)
+    if stated or not any(each.american for each in listings):
+        return market, []
+    if not (paid := market.history.attrs.get("dividends")):
+        return market, ["no dividends are known, so no call is worth exercising early"]
+    known = dated_dividends(paid)[: now + _ANNOUNCED]
+    return replace(market, dividends=known), ["dividends are those of the history's file"]
+
+
 def _modelled(
     options: pd.DataFrame, listings: list[Listing], market: Market, present: Present
 ) -> tuple[pd.DataFrame, Any, str]:
     """The live legs with their marks, which rows those are, and where the volatility came from."""
     closes, vol = present.closes_to_spot, market.implied_vol
     inputs = vol, market.rate, market.dividend_yield
-    recent = aligned(closes.iloc[-2521:], *inputs, 21, market.dividends)
-    for doubt in doubts(recent, market.history.attrs):
+    provenance, dividends = dict(market.history.attrs), market.dividends
+    if provenance.pop("adjusted", False) and dividends is not None:  # its returns hold those paid
+        dividends = dated_dividends(dividends)[closes.index[-1] + pd.Timedelta(days=1) :]
+    recent = aligned(closes.iloc[-2521:], *inputs, 21, dividends)
+    for doubt in doubts(recent, provenance):
         _warn(doubt)
     if reason := recent.missing(-1):
         raise InputError(reason.partition(";")[0] + "; pass one that reaches today")
-    replay = Replay(closes, present.time, *inputs, market.dividends)
+    replay = Replay(closes, present.time, *inputs, dividends)
     pairs = list(zip(options.itertuples(), listings, strict=True))
     live = np.array([terms.years(present.time, leg.expiry) > 0 for leg, terms in pairs], bool)
     marks = [replay.marked(*pair) for pair, alive in zip(pairs, live, strict=True) if alive]
@@ -138,7 +165,7 @@ def _quoted(
             "a chain gives each leg its own volatility; leave out implied_vol=, or pass its past "
             "as a dated series"
         )
-    now, closes = chain.as_of, moments.daily_closes(market.history)
+    now, closes = chain.as_of, market.history
     carry: dict[str, Any] = {
         "rate": _today("rate", market.rate, now),
         "dividend_yield": _today("dividend_yield", market.dividend_yield, now),

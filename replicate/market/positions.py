@@ -1,7 +1,7 @@
 """A desk's positions, from a file or a frame: one row for each holding of options or stock."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ _SHORT_SYMBOL = re.compile(r"[.-]?([A-Z]{1,6})(\d{6})([CP])(\d{1,5}(?:\.\d+)?)")
 def read_positions(
     source: Source,
     *,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
     day_first: bool | None = None,
@@ -66,7 +66,7 @@ def read_positions(
     0  SPY    put   500.0 2024-03-15     -10.0
     1  SPY  stock     NaN        NaT     300.0
     """
-    table, at = _table(read_sheet(source), columns or {}, header)
+    table, at = _table(read_sheet(source, sheet, header), _pairs(columns))
     if len(table.rows) > MAX_POSITIONS:
         raise InputError(
             f"{table.name} has {len(table.rows):,} positions; split it into books of at most "
@@ -85,12 +85,20 @@ def _key(heading: object) -> str:
     return re.sub(r"\(.*\)|[\W_]", "", str(heading).lower())
 
 
-def _table(
-    sheet: Sheet, columns: Mapping[str, str], header: int | None
-) -> tuple[Table, dict[str, int]]:
+def _pairs(columns: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
+    """Their headings by our names, from a mapping either way round or from Held=quantity."""
+    if isinstance(columns, Mapping):
+        pairs = [(str(theirs), str(ours)) for theirs, ours in columns.items()]
+    else:
+        texts = [columns] if isinstance(columns, str) else columns or ()
+        pairs = [pair.rpartition("=")[::2] for text in texts for pair in str(text).split(",")]
+    pairs = [(b, a) if a in _HEADINGS and b not in _HEADINGS else (a, b) for a, b in pairs]
+    return {checks.choice("columns", ours.strip(), _HEADINGS): _key(its) for its, ours in pairs}
+
+
+def _table(sheet: Sheet, theirs: dict[str, str]) -> tuple[Table, dict[str, int]]:
     """The table, and the position in it of each of our columns that it has."""
-    theirs = {checks.choice("columns", ours, _HEADINGS): _key(t) for t, ours in columns.items()}
-    lines = range(HEAD_ROWS) if header is None else [checks.count("header", header, low=0)]
+    lines = range(HEAD_ROWS) if sheet.header is None else [sheet.header]
     rows = {line: headings(sheet.rows[line]) for line in lines if line < len(sheet.rows)}
     for line, row in rows.items():
         keys = [_key(heading) for heading in row]

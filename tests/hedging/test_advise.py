@@ -183,3 +183,16 @@ def test_a_deep_put_is_exercised_only_for_interest():
     held = book(strike=3600, quantity=1, style="american")
     pays = [rp.advise(held, AUTUMN, 0.2, rate=rate).legs["exercise"][0] for rate in (0, 0.05)]
     assert pays == [False, True]
+
+
+def test_a_yahoo_history_gives_the_raw_spot_and_the_dividend(market_files):
+    history = rp.read_history(market_files / "yahoo" / "chart_msft_year.json")
+    advice = rp.advise(book("call", 330, "2021-11-19", 1, root="MSFT"), history, time="2021-11-16")
+    assert advice.spot == pytest.approx(339.51, abs=0.01)
+    assert advice.legs["exercise"].tolist() == [True]
+
+
+def test_options_on_futures_cost_nothing_to_carry():
+    with pytest.warns(rp.DataWarning, match="options on futures"):
+        leg = rp.advise(book(root="/ES", style="european"), AUTUMN, 0.2, rate=0.05).legs.iloc[0]
+    assert leg["forward"] == pytest.approx(AUTUMN.iloc[-1])
