@@ -1,5 +1,7 @@
 """The `replicate` command. Commands import the numerical code only when they run."""
 
+import gc
+
 import typer
 
 from replicate.cli import (
@@ -39,4 +41,10 @@ for command in (
 
 
 def main() -> None:
-    app(prog_name="replicate")
+    # Importing makes objects by the million and little garbage, so collecting it often, and once
+    # more on the way out, would take a fifth of a short command's time.
+    gc.set_threshold(1_000_000)
+    try:
+        app(prog_name="replicate")
+    finally:
+        gc.freeze()

@@ -9,8 +9,8 @@ are of calls, in units of the forward.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
+from pdesolvers import normal
 from pdesolvers.arrays import Array
 from pdesolvers.implied import implied_vol
 from pdesolvers.jit import kernel
@@ -51,7 +51,7 @@ class Anchor:
             coarse = describe(sample.paths[:, dates.astype(int)], sample.units, sample.weights)
             solved = replace(coarse, overlap=sample.overlap)
         problem = conditional(solved, Vanilla(1.0, strike), _LEVELS if rough else None, ())
-        folds = fit_folds(problem, Solver())
+        folds = fit_folds(problem, Solver(rough_gap=1e-3) if rough else Solver())
         # Until the next solved date, the hedge narrows with the root of the time left.
         latest = np.searchsorted(dates, np.arange(steps), side="right") - 1
         narrowing = np.sqrt((steps - np.arange(steps)) / (steps - dates[latest]))
@@ -115,10 +115,10 @@ def replicate_calls(centre: Anchor, strikes: Array) -> tuple[Array, Array]:
         for i in np.flatnonzero(shares):
             gains[i] += shares[i] * anchor.gains(centre.strike * np.exp(rungs[i] * sample.spread))
         # On the probit scale the position is nearly linear in the distance.
-        score = ndtri(np.clip(anchor.first_position, 1e-4, 1 - 1e-4)) + place
+        score = normal.quantile(np.clip(anchor.first_position, 1e-4, 1 - 1e-4)) + place
         scores = scores + score * np.interp(distances, _ANCHORS, place == _ANCHORS)
     payoffs = np.maximum(sample.paths[:, -1] - strikes[:, None], 0.0)
-    return payoffs - _hats(distances, rungs) @ gains, ndtr(scores)
+    return payoffs - _hats(distances, rungs) @ gains, normal.cdf(scores)
 
 
 def _hats(points: Array, knots: Array) -> Array:
