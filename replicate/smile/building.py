@@ -10,9 +10,11 @@ import pandas as pd
 
 from pdesolvers.analytic.vanilla import black_scholes
 from pdesolvers.arrays import Array, IntArray
+from pdesolvers.curve import Rate
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol
 from replicate.market import Chain
+from replicate.market.carry import DatedDividends
 from replicate.market.tables.timestamps import Moment
 from replicate.paths.historical import checked_closes
 from replicate.paths.weighting import effective_count
@@ -33,21 +35,22 @@ def smile(
     chain: Chain,
     history: pd.Series,
     expiry: Moment | None = None,
-    rate: float | None = None,
+    rate: Rate | None = None,
     *,
-    dividend_yield: float | None = None,
+    dividend_yield: Rate | None = None,
     root: str | None = None,
     american: bool | None = None,
     scaling: str | pd.Series | None = "ewma",
     lookback: float | None = None,
     match: str | Sequence[float] | None = None,
+    dividends: DatedDividends = None,
+    forward: float | None = None,
 ) -> Smile:
     """Price one expiry's quotes from `history`, calibrated to the at-the-money quote.
 
-    No close later than the quotes is used. The forward comes from put-call parity, as does
-    `rate` (a yearly decimal) unless it is given. `dividend_yield` matters only where parity
-    gives no forward. `root` picks SPX or SPXW, say, and `american` overrides the root's exercise
-    style. `scaling` and `lookback` are those of `historical_paths`.
+    No close later than the quotes is used. `rate`, `dividend_yield`, `dividends`, `forward`, `root`
+    and `american` are those of `market_smile`: by default the forward and the rate come from
+    put-call parity. `scaling` and `lookback` are those of `historical_paths`.
 
     `match` weights the paths so that further quotes are priced within their spreads: pass their
     strikes, or "25-delta" for the one at the money and the 25-delta put and call. The default
@@ -59,10 +62,11 @@ def smile(
     (1186, 1190.0, 15)
     """
     market = market_smile(
-        chain, expiry, rate=rate, dividend_yield=dividend_yield, root=root, american=american
-    )
+        chain, expiry, rate=rate, dividend_yield=dividend_yield, dividends=dividends,
+        forward=forward, root=root, american=american,
+    )  # fmt: skip
     past = _known_by(history, market.quote_date)
-    strikes = market.table["strike"].to_numpy() / market.forward
+    strikes = (market.table["strike"].to_numpy() + market.shift) / (market.forward + market.shift)
     nearest = int(np.abs(np.log(strikes)).argmin())
     vol = float(market.table["market_vol"].iloc[nearest])
     calibration_strike = float(market.table["strike"].iloc[nearest])
@@ -141,13 +145,14 @@ def _model_columns(
     else:
         surprises -= np.outer(vols / vols[middle], surprises[middle])
 
-    today = market.discount * market.forward
+    today = market.discount * (market.forward + market.shift)
+    exposure = market.discount * market.forward / (market.spot - market.carry.escrow(market.years))
     columns = pd.DataFrame(
         {
             "model_price": today * prices,
             "model_vol": vols,
             "standard_error": [standard_error(row, sample.overlap) for row in surprises],
-            "hedge_ratio": today / market.spot * (positions - is_put),
+            "hedge_ratio": exposure * (positions - is_put),
         },
         index=market.table.index[reached],
     )

@@ -63,9 +63,10 @@ class Smile:
         from replicate.surface.fitting import density_through
 
         priced = self.table[self.table["reached"]]
-        strikes, vols = priced["strike"].to_numpy() / self.forward, priced["model_vol"].to_numpy()
+        shift, vols = self.market.shift, priced["model_vol"].to_numpy()
+        strikes = (priced["strike"].to_numpy() + shift) / (unit := self.forward + shift)
         density = density_through(strikes, vols * np.sqrt(self.market.years))
-        return density(np.asarray(strike, dtype=float) / self.forward) / self.forward
+        return density((np.asarray(strike, dtype=float) + shift) / unit) / unit
 
     def summary(self) -> str:
         market, reached = self.market, self.table[self.table["reached"]]
@@ -89,6 +90,7 @@ class Smile:
             if unpriced
             else "",
             "Dropped": dropped,
+            "Terms": str(market.listing) if market.listing.guessed and market.root else "",
         }
         return "\n".join(f"{name:<12} {text.strip()}" for name, text in rows.items() if text)
 

@@ -5,7 +5,7 @@ import numbers
 import warnings
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,21 @@ _MONTH = 30 / 365
 _SAME_TIME = 1e-10  # years
 _SOONEST = 1e-8  # years
 _FAR = 2.0  # times the last expiry, beyond which an answer draws a warning
+
+
+class _Slice(NamedTuple):
+    """One date's law, which is that of (price + `shift`) / `unit`."""
+
+    law: laws.Law
+    years: float
+    unit: float
+    shift: float
+
+    def moneyness(self, strike: ArrayLike) -> Array:
+        strikes = _numbers("strike", strike)
+        for bad in strikes[~(np.isfinite(strikes) & (strikes > 0))][:1]:
+            raise InputError(f"strike={bad:g} must be finite and above zero")
+        return np.asarray((strikes + self.shift) / self.unit)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,27 +109,27 @@ class VolSurface:
         return self._terms.discount(self.years(expiry))
 
     def vol(self, strike: ArrayLike, expiry: When) -> Array:
-        """Black's implied volatility."""
-        law, years, forward = self._at(expiry)
-        return laws.deviation(law, _strikes(strike) / forward) / math.sqrt(years)
+        """The implied volatility, in the sense of `market_smile`."""
+        at = self._at(expiry)
+        return laws.deviation(at.law, at.moneyness(strike)) / math.sqrt(at.years)
 
     def price(self, kind: ArrayLike, strike: ArrayLike, expiry: When) -> Array:
         """Today's price of the European 'call' or 'put'."""
-        (law, years, forward), strikes = self._at(expiry), _strikes(strike)
+        at = self._at(expiry)
         signs = np.where(np.vectorize(checks.kind, otypes=[object])(kind) == "call", 1.0, -1.0)
-        intrinsic = np.maximum(signs * (forward - strikes), 0.0)
-        undiscounted = forward * law.time_value(strikes / forward) + intrinsic
-        return self._terms.discount(years) * undiscounted
+        strikes = at.moneyness(strike)
+        value = at.law.time_value(strikes) + np.maximum(signs * (1 - strikes), 0.0)
+        return self._terms.discount(at.years) * at.unit * value
 
     def strike(self, delta: ArrayLike, expiry: When) -> Array:
         """The strike with this forward delta: 0.25 for a call, -0.25 for a put."""
-        (law, _, forward), deltas = self._at(expiry), _numbers("delta", delta)
+        at, deltas = self._at(expiry), _numbers("delta", delta)
         for bad in deltas[~(np.abs(np.abs(deltas) - 0.5) <= 0.4999)][:1]:
             raise InputError(
                 f"delta={bad:g} must be from 0.0001 to 0.9999 in size; pass 0.25 for the 25-delta "
                 "call, and -0.25 for the put"
             )
-        return forward * laws.strike_at(law, deltas % 1)[()]
+        return at.unit * laws.strike_at(at.law, deltas % 1)[()] - at.shift
 
     def vol_at_delta(self, delta: ArrayLike, expiry: When) -> Array:
         """The volatility at `strike(delta, expiry)`."""
@@ -122,13 +137,13 @@ class VolSurface:
 
     def density(self, strike: ArrayLike, expiry: When) -> Array:
         """The implied probability that the price ends at `strike`, per unit of price."""
-        law, _, forward = self._at(expiry)
-        return law.density(_strikes(strike) / forward) / forward
+        at = self._at(expiry)
+        return at.law.density(at.moneyness(strike)) / at.unit
 
     def local_vol(self, strike: ArrayLike, expiry: When) -> Array:
         """Dupire's volatility at that price, just before `expiry`; NaN where the price never is."""
-        law, years, forward = self._at(expiry)
-        strikes, listed = _strikes(strike) / forward, self._terms.years
+        at = self._at(expiry)
+        law, years, strikes, listed = at.law, at.years, at.moneyness(strike), self._terms.years
         step = 1e-4 * (years - listed[listed < years - _SAME_TIME].max(initial=0.0))
         step = max(step, 10 * _SAME_TIME)
         value, density = law.time_value(strikes), law.density(strikes)
@@ -138,8 +153,8 @@ class VolSurface:
 
     def variance_swap(self, expiry: When) -> float:
         """The fair level of a variance swap, as a volatility."""
-        law, years, _ = self._at(expiry)
-        return math.sqrt(laws.log_contract(law) / years)
+        at = self._at(expiry)
+        return math.sqrt(laws.log_contract(at.law) / at.years)
 
     def vix(self) -> float:
         """The 30-day variance-swap level by Cboe's rule, which differs from `variance_swap`.
@@ -153,9 +168,9 @@ class VolSurface:
         if len(rows) < 2 or np.ptp(rows["years"]) > _MONTH / 2:
             return self.variance_swap(_MONTH)
         totals = []
-        for years, forward in zip(rows["years"], rows["forward"], strict=True):
-            strikes = self.table["strike"][self.table["years"] == years] / forward
-            totals.append(laws.log_contract(self._law(years), strikes.min(), strikes.max()))
+        for at in map(self._at, rows["years"]):
+            strikes = at.moneyness(self.table["strike"][self.table["years"] == at.years])
+            totals.append(laws.log_contract(at.law, strikes.min(), strikes.max()))
         return math.sqrt(np.interp(_MONTH, rows["years"], totals) / _MONTH)
 
     def summary(self) -> str:
@@ -177,6 +192,9 @@ class VolSurface:
             and f"{self.vix():.2%}, by the VIX's rule",
             "Events": ", ".join(f"{date:%Y-%m-%d} moves {move:.1%}" for date, move in moves),
             "Skipped": ", ".join(self.skipped),
+            "Terms": next(
+                (str(s.listing) for s in self.smiles if s.listing.guessed and s.root), ""
+            ),
         }
         return "\n".join(f"{name:<12} {text}" for name, text in rows.items() if text)
 
@@ -201,7 +219,7 @@ class VolSurface:
                 return float(years[np.argmax(listed * self.expiries["quotes"].to_numpy())])
         return years_to_close(day, self.expiries)
 
-    def _at(self, expiry: When) -> tuple[laws.Law, float, float]:
+    def _at(self, expiry: When) -> _Slice:
         years, last = self.years(expiry), self._terms.years[-1]
         if years > _FAR * last:
             warnings.warn(
@@ -210,7 +228,8 @@ class VolSurface:
                 DataWarning,
                 stacklevel=3,
             )
-        return self._law(years), years, self._terms.forward(years)
+        shift = self._terms.shift(years)
+        return _Slice(self._law(years), years, self._terms.forward(years) + shift, shift)
 
     def _law(self, years: float) -> laws.Law:
         terms, splines = self._terms, self._splines
@@ -233,13 +252,6 @@ def load_surface(path: str | PathLike[str]) -> VolSurface:
 def years_to_close(day: pd.Timestamp, expiries: pd.DataFrame) -> float:
     """To the hour on `day` at which the latest in the day of these `expiries` settles."""
     return float((expiries["years"] + (day - expiries["expiry"]) / _YEAR).max())
-
-
-def _strikes(strike: ArrayLike) -> Array:
-    strikes = _numbers("strike", strike)
-    for bad in strikes[~(np.isfinite(strikes) & (strikes > 0))][:1]:
-        raise InputError(f"strike={bad:g} must be finite and above zero")
-    return strikes
 
 
 def _numbers(name: str, values: ArrayLike) -> Array:

@@ -10,9 +10,11 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.analytic.vanilla import Greeks, black_scholes
 from pdesolvers.arrays import Array
+from pdesolvers.curve import Rate
 from pdesolvers.errors import InputError
 from pdesolvers.implied import implied_vol
 from replicate.market import Chain
+from replicate.market.carry import DatedDividends
 from replicate.market.tables.timestamps import Moment, parse_day
 from replicate.surface import laws, surface_file
 from replicate.surface.fitted import VolSurface, years_to_close
@@ -32,10 +34,10 @@ _QUOTED = ("strike", "kind", "bid", "ask", "bid_vol", "ask_vol", "market_vol")
 
 def fit_surface(
     chain: Chain,
-    rate: Any = None,
+    rate: Rate | None = None,
     *,
-    dividend_yield: Any = None,
-    dividends: Any = None,
+    dividend_yield: Rate | None = None,
+    dividends: DatedDividends = None,
     events: Iterable[Moment] | None = None,
     expiries: Iterable[Moment] | None = None,
     root: str | None = None,
@@ -53,8 +55,9 @@ def fit_surface(
     array([0.19, 0.13])
     """
     smiles, skipped = market_smiles(
-        chain, expiries, root, rate=rate, dividend_yield=dividend_yield, american=american
-    )
+        chain, expiries, root, rate=rate, dividend_yield=dividend_yield, dividends=dividends,
+        american=american,
+    )  # fmt: skip
     return fit_smiles(smiles, events=events, skipped=skipped)
 
 
@@ -87,7 +90,7 @@ def fit_smiles(
         listed["forward"].to_numpy(),
         np.array([smile.discount for smile in smiles]),
         _variances(splines),
-        np.array(getattr(smiles[-1], "dividends", ()), dtype=float).reshape(-1, 2),
+        np.array(smiles[-1].dividends, dtype=float).reshape(-1, 2),
         np.array([years_to_close(day, listed) - _SESSION for day in dates]),
     )
     table = _table(listed, columns, spreads, splines)
@@ -114,7 +117,8 @@ def density_through(strikes: Array, deviations: Array) -> Callable[[Array], Arra
 
 def _spreads(smile: MarketSmile, quotes: dict[str, Any], scatter: float) -> Spreads:
     """Prices come back from the volatilities, which are free of early exercise."""
-    strikes, root = quotes["strike"] / smile.forward, math.sqrt(smile.years)
+    shift, root = smile.shift, math.sqrt(smile.years)
+    strikes = (quotes["strike"] + shift) / (smile.forward + shift)
     mid, lone = quotes["market_vol"], quotes["ask"] <= quotes["bid"]
     low = np.where(lone, mid, np.nan_to_num(quotes["bid_vol"]))
     high = np.where(lone | np.isnan(quotes["ask_vol"]), 2 * mid - low, quotes["ask_vol"])
@@ -167,10 +171,10 @@ def _table(
     )  # fmt: skip
     # Back to the quote's own terms: its bid and ask say what early exercise adds.
     bid, ask = table["bid"].to_numpy(), table["ask"].to_numpy()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        prices = bid + (values - bids) * np.where(
-            ask > bid, (ask - bid) / (asks - bids), bid / bids
-        )
+    unit = (table["forward"] * np.exp(-table["rate"] * table["years"])).to_numpy()
+    prices = bid + (values - bids) * np.divide(
+        ask - bid, asks - bids, unit.copy(), where=asks > bids
+    )
     table = table.assign(price=prices, vol=vols, inside=(prices >= bid) & (prices <= ask))
     return table[list(surface_file.TABLE)].astype(surface_file.TABLE)
 

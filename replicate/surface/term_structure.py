@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pdesolvers.arrays import Array
+from pdesolvers.carry import SAME_TIME
 
 _NEIGHBOURHOOD = 45 / 365  # how far from an event the ordinary days are that it is set against
 
@@ -34,6 +35,10 @@ class TermStructure:
         growth = self._straight(years, math.log(self.spot), self._log_forwards_with_dividends)
         return math.exp(growth) - self._paid(years)
 
+    def shift(self, years: float) -> float:
+        """As `MarketSmile.shift`: what cash dividends add to the forward and to every strike."""
+        return self._paid(years, lateness=1)
+
     def variance(self, years: float) -> float:
         """Grows steadily between expiries, but for a jump at each event."""
         jumps = np.nan_to_num(self.event_variances)
@@ -59,9 +64,10 @@ class TermStructure:
     def _log_forwards_with_dividends(self) -> Array:
         return np.asarray(np.log(self.forwards + np.array([self._paid(t) for t in self.years])))
 
-    def _paid(self, years: float) -> float:
-        due = self.dividends[self.dividends[:, 0] <= years]
-        return float(sum(cash * self.discount(t) for t, cash in due)) / self.discount(years)
+    def _paid(self, years: float, lateness: int = 0) -> float:
+        due = self.dividends[self.dividends[:, 0] <= years + SAME_TIME]
+        today = sum(cash * self.discount(t) * (t / years) ** lateness for t, cash in due)
+        return float(today) / self.discount(years)
 
     def _straight(self, years: float, today: float, values: Array) -> float:
         """Straight lines through today's value and the expiries', then on at the mean slope."""

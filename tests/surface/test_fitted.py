@@ -157,6 +157,25 @@ def test_an_events_variance_falls_on_its_day():
     assert worst_arbitrage(surface) < 1e-9
 
 
+@pytest.mark.parametrize("american", [False, True])
+def test_a_share_with_a_cash_dividend_gives_back_its_volatility_and_its_prices(american):
+    share = pde.BlackScholes(100, RATE, 0.25, dividends=[(40 / 365, 3.0)])
+    chain = chain_of(flat(0.25), (28, 56, 91), np.linspace(-1.5, 1.5, 7))
+    quotes, contract = chain.quotes, pde.American if american else pde.European
+    terms = zip(
+        quotes["kind"], quotes["strike"], (quotes["expiry"] - TODAY).dt.days / 365, strict=True
+    )
+    prices = np.array([pde.price(contract(*each), share).price for each in terms])
+    chain = replace(chain, quotes=quotes.assign(bid=prices - 0.01, ask=prices + 0.01))
+    surface = rp.fit_surface(chain, RATE, dividends={"2023-05-24": 3.0}, american=american)
+    assert surface.table["inside"].all()
+    for years in np.array([28, 39, 41, 91]) / 365:
+        assert surface.vol([94, 100, 106], years) == pytest.approx(0.25, abs=0.002)
+        assert surface.forward(years) == pytest.approx(share.carry.forward(100, years), abs=0.02)
+        true = pde.price(pde.European("put", 100, years), share).price
+        assert surface.price("put", 100, years) == pytest.approx(true, abs=0.02)
+
+
 def test_expiries_can_be_chosen_and_unusable_ones_are_named():
     chain = chain_of(flat(0.3))
     assert len(rp.fit_surface(chain, RATE, expiries="2023-05-12").expiries) == 1
