@@ -28,10 +28,17 @@ def surface(
         str | None, Option(help="When the quotes were taken; a bare date means its close.")
     ] = None,
     rate: Annotated[
-        float | None, Option(help="As a yearly decimal.  [default: from put-call parity]")
+        str | None,
+        Option(
+            help="A yearly decimal, or a Treasury or FRED file.  [default: from put-call parity]"
+        ),
     ] = None,
     dividend_yield: Annotated[
-        float | None, Option(help="Used only where parity gives no forward.")
+        float | None, Option(help="Or the cost of borrow, as a yearly decimal.")
+    ] = None,
+    dividends: Annotated[
+        list[str] | None,
+        Option(help="A file of cash dividends, or EX-DATE=CASH; repeat for more."),
     ] = None,
     event: Annotated[
         list[str] | None,
@@ -41,6 +48,9 @@ def surface(
     american: Annotated[bool | None, Option(help="Override the root's exercise style.")] = None,
     day_first: options.DayFirst = None,
     decimal: options.Decimal = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
     offline: options.Offline = False,
     save: Annotated[Path | None, Option(help="Save the surface here, as JSON.")] = None,
     plot: options.Plot = None,
@@ -53,17 +63,21 @@ def surface(
       replicate surface data/table2_quotes.csv --spot 1183.77 --rate 0.023 \\
         --quote-time 2004-12-01 --expiry 2005-01-19
     """
+    from replicate.cli import dated
     from replicate.market import load_chain
     from replicate.surface import fit_surface
 
     output.announce_compilation()
     only = expiry[0] if expiry and len(expiry) == 1 else None
+    dialect: dict[str, Any] = {"day_first": day_first, "decimal": decimal}
     quotes = load_chain(
-        chain, spot, quote_time, only, day_first=day_first, decimal=decimal, offline=offline
-    )
+        chain, spot, quote_time, only, columns=columns, header=header, sheet=sheet,
+        offline=offline, **dialect,
+    )  # fmt: skip
     fitted = fit_surface(
-        quotes, rate, dividend_yield=dividend_yield, events=event, expiries=expiry or None,
-        root=root, american=american,
+        quotes, None if rate is None else dated.rate(rate, quotes.as_of, **dialect),
+        dividend_yield=dividend_yield, dividends=dated.dividends(dividends, **dialect),
+        events=event, expiries=expiry or None, root=root, american=american,
     )  # fmt: skip
     (_print_json if json else _print_text)(fitted, _by_expiry(fitted))
     if save:

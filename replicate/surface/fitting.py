@@ -1,6 +1,7 @@
 """`fit_surface`: from a chain to one surface through its spreads."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from pdesolvers import checks
 from pdesolvers.analytic.vanilla import Greeks, black_scholes
 from pdesolvers.arrays import Array
 from pdesolvers.curve import Rate
-from pdesolvers.errors import InputError
+from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol
 from replicate.market import Chain
 from replicate.market.carry import DatedDividends
@@ -28,6 +29,7 @@ MAX_EXPIRIES = 500
 _LEAST_NOISE, _UNKNOWN_NOISE = 1e-4, 2e-3  # in volatility
 _ROUGH = 1e-3  # of a volatility, for each root of the strikes that share its error
 _WIDEST = 4.9  # a deviation at which an option is worth 99% of the most that it can be
+_MANY_MISSES = 0.2
 _SESSION = 7 / 24 / 365  # an event counts from the open of its date, this long before the close
 _QUOTED = ("strike", "kind", "bid", "ask", "bid_vol", "ask_vol", "market_vol")
 
@@ -58,7 +60,15 @@ def fit_surface(
         chain, expiries, root, rate=rate, dividend_yield=dividend_yield, dividends=dividends,
         american=american,
     )  # fmt: skip
-    return fit_smiles(smiles, events=events, skipped=skipped)
+    surface = fit_smiles(smiles, events=events, skipped=skipped)
+    if (missed := len(surface.misses)) > _MANY_MISSES * len(surface.table):
+        warnings.warn(
+            f"{chain.source}: no smooth surface free of arbitrage meets {missed:,} of the "
+            f"{len(surface.table):,} spreads; they may be stale. See its misses",
+            DataWarning,
+            stacklevel=2,
+        )
+    return surface
 
 
 def fit_smiles(

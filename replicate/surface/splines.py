@@ -6,12 +6,12 @@ their joint knots. So finitely many linear rows rule out arbitrage at every stri
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pdesolvers.arrays import Array, IntArray
+from pdesolvers.jit import compiled
 
 DEGREE = 5  # the density is then a cubic spline
 
@@ -68,13 +68,42 @@ class Spline:
         return np.maximum(np.where(strike < 1, put, call), 0.0)
 
     def _sides(self, strike: Array, derivative: int) -> tuple[Array, Array]:
-        both = self._put_and_call(np.clip(strike, self.knots[0], self.knots[-1]), derivative)
-        return both[..., 0], both[..., 1]
+        inside = np.minimum(np.maximum(np.ravel(strike), self.knots[0]), self.knots[-1])
+        put, call = _de_boor(*self._derivatives[derivative], inside).reshape(2, *np.shape(strike))
+        return put, call
 
     @cached_property
-    def _put_and_call(self) -> Any:
-        from scipy.interpolate import BSpline
-
+    def _derivatives(self) -> list[tuple[Array, Array]]:
+        """The knots, and the coefficients of the put and the call; then of two derivatives."""
         gain = following(self.knots).mean(axis=1) - 1
-        coefficients = self.time_values[:, None] + np.maximum(np.c_[gain, -gain], 0.0)
-        return BSpline.construct_fast(clamped(self.knots), coefficients, DEGREE)
+        found = [(clamped(self.knots), self.time_values + np.maximum([gain, -gain], 0.0))]
+        for degree in (DEGREE, DEGREE - 1):
+            knots, coefficients = found[-1][0][1:-1], found[-1][1]
+            found.append(
+                (knots, degree * np.diff(coefficients) / (knots[degree:] - knots[:-degree]))
+            )
+        return found
+
+
+@compiled()
+def _de_boor(knots: Array, coefficients: Array, points: Array) -> Array:
+    """Each row's spline at `points`. SciPy's takes a third of a second to import."""
+    count = coefficients.shape[1]
+    degree = len(knots) - count - 1
+    values, work = np.empty((len(coefficients), len(points))), np.empty(degree + 1)
+    last = degree
+    for i, point in enumerate(points):
+        while last < count - 1 and point >= knots[last + 1]:
+            last += 1
+        while last > degree and point < knots[last]:
+            last -= 1
+        for row in range(len(coefficients)):
+            for j in range(degree + 1):
+                work[j] = coefficients[row, last - j]
+            for span in range(degree, 0, -1):
+                for j in range(span):
+                    low, high = knots[last - j], knots[last - j + span]
+                    share = (point - low) / (high - low)
+                    work[j] = share * work[j] + (1 - share) * work[j + 1]
+            values[row, i] = work[0]
+    return values

@@ -53,9 +53,11 @@ def fit_splines(expiries: Sequence[Spreads]) -> list[Spline]:
     prices = rows([mesh.gaps_to_mids() for mesh in meshes])
     room = np.concatenate([(1 - _MARGIN) * (q.asks - q.bids) / (2 * q.noise) for q in expiries])
     excess = np.where(room > 0, _EXCESS, _MID)  # a lone price is an estimate, and no bound
+    # Under a bid that is small beside its spread, even a price of nothing would be a near miss.
+    wide = np.concatenate([np.clip(q.noise / (q.bids + 1e-9), 1.0, 30.0) for q in expiries])
     squares = Rows.stack(prices, rows([part for mesh in meshes for part in mesh.roughness()]))
     floors = Rows.stack(
-        Rows(prices.matrix, room + prices.offset, excess),
+        Rows(prices.matrix, room + prices.offset, wide * excess),
         Rows(-prices.matrix, room - prices.offset, excess),
         rows([mesh.butterflies() for mesh in meshes] + [_calendars(*p) for p in pairwise(meshes)]),
     )

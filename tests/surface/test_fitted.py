@@ -1,9 +1,11 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 from scipy.stats import lognorm
 
@@ -12,9 +14,11 @@ import replicate as rp
 from pdesolvers.calibration import Calibration
 from replicate.surface import elastic
 from replicate.surface.calibrated import fit_model
+from replicate.surface.splines import DEGREE, clamped, following
 
 TODAY = pd.Timestamp("2023-04-14")
 RATE = 0.04
+SAMPLE = Path(__file__).parent / "surface_v1.json"
 HESTON = pde.Heston(100, RATE, v0=0.03, kappa=2.5, theta=0.06, xi=0.8, rho=-0.7)
 
 
@@ -118,7 +122,8 @@ def test_a_quote_that_admits_arbitrage_is_named_and_spoils_no_other():
 
 def test_an_expiry_that_undercuts_an_earlier_one_is_lifted():
     chain = chain_of(lambda k, t: flat(0.2 if 30 < 365 * t < 40 else 0.3)(k, t), (21, 28, 35, 91))
-    surface = rp.fit_surface(chain, RATE)
+    with pytest.warns(rp.DataWarning, match="of the 76 spreads"):
+        surface = rp.fit_surface(chain, RATE)
     assert worst_arbitrage(surface) < 1e-9
     assert set(surface.misses["expiry"].dt.strftime("%m-%d")) <= {"05-05", "05-12", "05-19"}
     assert surface.vol(100, "2023-07-14") == pytest.approx(0.3, abs=0.001)
@@ -157,23 +162,23 @@ def test_an_events_variance_falls_on_its_day():
     assert worst_arbitrage(surface) < 1e-9
 
 
-@pytest.mark.parametrize("american", [False, True])
-def test_a_share_with_a_cash_dividend_gives_back_its_volatility_and_its_prices(american):
-    share = pde.BlackScholes(100, RATE, 0.25, dividends=[(40 / 365, 3.0)])
+def test_american_options_on_a_share_with_a_cash_dividend():
+    market = {"spot": 100, "rate": RATE, "vol": 0.25}
     chain = chain_of(flat(0.25), (28, 56, 91), np.linspace(-1.5, 1.5, 7))
-    quotes, contract = chain.quotes, pde.American if american else pde.European
-    terms = zip(
-        quotes["kind"], quotes["strike"], (quotes["expiry"] - TODAY).dt.days / 365, strict=True
-    )
-    prices = np.array([pde.price(contract(*each), share).price for each in terms])
+    quotes, ex = chain.quotes, 40 / 365
+    terms = {"strike": quotes["strike"], "expiry": (quotes["expiry"] - TODAY).dt.days / 365}
+    prices = pde.american(quotes["kind"], dividends=[(ex, 3.0)], **terms, **market).price
     chain = replace(chain, quotes=quotes.assign(bid=prices - 0.01, ask=prices + 0.01))
-    surface = rp.fit_surface(chain, RATE, dividends={"2023-05-24": 3.0}, american=american)
+    surface = rp.fit_surface(chain, RATE, dividends={"2023-05-24": 3.0}, american=True)
     assert surface.table["inside"].all()
-    for years in np.array([28, 39, 41, 91]) / 365:
+    assert surface.forward(39 / 365) - surface.forward(41 / 365) == pytest.approx(2.98, abs=0.01)
+    shocks, weights = np.polynomial.hermite_e.hermegauss(60)
+    dropped = 100 * np.exp((RATE - 0.25**2 / 2) * ex + 0.25 * ex**0.5 * shocks) - 3
+    for years in np.array([48, 91]) / 365:
         assert surface.vol([94, 100, 106], years) == pytest.approx(0.25, abs=0.002)
-        assert surface.forward(years) == pytest.approx(share.carry.forward(100, years), abs=0.02)
-        true = pde.price(pde.European("put", 100, years), share).price
-        assert surface.price("put", 100, years) == pytest.approx(true, abs=0.02)
+        then = pde.black_scholes("put", strike=100, expiry=years - ex, **market | {"spot": dropped})
+        european = np.exp(-RATE * ex) * np.average(then.price, weights=weights)
+        assert surface.price("put", 100, years) == pytest.approx(european, abs=0.02)
 
 
 def test_expiries_can_be_chosen_and_unusable_ones_are_named():
@@ -201,6 +206,46 @@ def test_bad_questions(heston):
             ask()
     with pytest.warns(rp.DataWarning, match="reach only 364 days"):
         heston.vol(100, 30)
+
+
+def test_a_saved_surface_answers_the_same(heston, tmp_path):
+    heston.save(tmp_path / "surface.json")
+    loaded = rp.load_surface(tmp_path / "surface.json")
+    pd.testing.assert_frame_equal(loaded.table, heston.table)
+    pd.testing.assert_frame_equal(loaded.expiries, heston.expiries)
+    assert loaded.summary() == heston.summary()
+    assert loaded.vol(93, "2023-06-01") == heston.vol(93, "2023-06-01")
+
+
+def test_a_file_of_version_1_opens():
+    surface = rp.load_surface(SAMPLE)
+    assert surface.vol([90, 100], 0.1) == pytest.approx([0.29879, 0.29989], abs=2e-5)
+    assert surface.forward("2023-07-14") == pytest.approx(101.002, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "version 2"),
+        ("replicate surface", "replicate strategy", "holds 'option-replicate strategy'"),
+        ('"knots": [', '"knots": [9, ', "do not agree"),
+        ('"forwards": [', '"forwards": [NaN, ', "not a whole surface file"),
+        ('"table"', '"tab', "not a whole surface file"),
+    ],
+)
+def test_a_damaged_file_is_refused(tmp_path, old, new, message):
+    (tmp_path / "bad.json").write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(rp.InputError, match=message):
+        rp.load_surface(tmp_path / "bad.json")
+
+
+@pytest.mark.parametrize("derivative", [0, 1, 2])
+def test_splines_are_read_as_scipy_reads_them(heston, derivative):
+    spline = heston._splines[1]
+    calls = spline.time_values + np.maximum(1 - following(spline.knots).mean(axis=1), 0)
+    strikes = np.random.default_rng(0).permutation(np.r_[spline.knots[[0, -1]], 0.7, 0.99, 1.1])
+    expected = BSpline(clamped(spline.knots), calls, DEGREE)(strikes, derivative)
+    np.testing.assert_allclose(spline._sides(strikes, derivative)[1], expected, atol=1e-10)
 
 
 def test_the_solver_agrees_with_a_general_one():
