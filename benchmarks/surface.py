@@ -1,4 +1,4 @@
-"""One whole Cboe chain: its surface against the volsurface package's SVI, its models, its smiles."""
+"""One whole Cboe chain: its surface against volsurface's SVI, its models and its smiles."""
 
 import warnings
 from collections.abc import Iterator
@@ -50,7 +50,8 @@ def run() -> Iterator[Row]:
         vols = fits[0].surface.slices[smile.years].iv(np.log(smile.table["strike"] / smile.forward))
         inside += list((vols >= smile.table["bid_vol"]) & (vols <= smile.table["ask_vol"]))
     yield Row(
-        f"Surface through {len(surface.table):,} quotes of {name}", ours, "volsurface's SVI", theirs,
+        f"Surface through {len(surface.table):,} quotes of {name}", ours,
+        "volsurface's SVI", theirs,
         note=f"inside the spread: {surface.table['inside'].mean():.1%} against "
         f"{np.mean(inside):.1%}; only our time includes forwards and implied volatilities",
     )  # fmt: skip
