@@ -40,9 +40,9 @@ def surface(
         list[str] | None,
         Option(help="A file of cash dividends, or EX-DATE=CASH; repeat for more."),
     ] = None,
-    event: Annotated[
+    events: Annotated[
         list[str] | None,
-        Option(help="A date whose close first reflects earnings or the like; repeat for more."),
+        Option(help="Coming earnings dates: with commas, repeated, or one a line in a file."),
     ] = None,
     root: Annotated[str | None, Option(help="Fit only this root: SPXW, say.")] = None,
     american: Annotated[bool | None, Option(help="Override the root's exercise style.")] = None,
@@ -64,6 +64,7 @@ def surface(
         --quote-time 2004-12-01 --expiry 2005-01-19
     """
     from replicate.cli import dated
+    from replicate.cli.price_terms import event_dates
     from replicate.market import load_chain
     from replicate.surface import fit_surface
 
@@ -77,7 +78,8 @@ def surface(
     fitted = fit_surface(
         quotes, None if rate is None else dated.rate(rate, quotes.as_of, **dialect),
         dividend_yield=dividend_yield, dividends=dated.dividends(dividends, **dialect),
-        events=event, expiries=expiry or None, root=root, american=american,
+        events=event_dates(events, day_first), expiries=expiry or None, root=root,
+        american=american,
     )  # fmt: skip
     (_print_json if json else _print_text)(fitted, _by_expiry(fitted))
     if save:

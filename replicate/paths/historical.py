@@ -15,11 +15,12 @@ from pdesolvers.carry import SAME_TIME, Dividends
 from pdesolvers.curve import Rate, as_curve, check_yield
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.horizon import spanning
+from replicate.market.announcements import event_days
 from replicate.market.tables.timestamps import Moment
 from replicate.paths import volatility
 from replicate.paths import windows as cutting
 from replicate.paths.dates import checked_dates, dates_ahead, dividends_within, is_dated
-from replicate.paths.events import coming_steps, dealt, event_days, without_events
+from replicate.paths.events import coming_steps, dealt, without_events
 
 TRADING_DAYS = 252
 _LOOKBACK = 5.0  # years

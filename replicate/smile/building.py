@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from pdesolvers.curve import Rate
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol
 from replicate.market import Chain
+from replicate.market.announcements import event_days
 from replicate.market.carry import DatedDividends
 from replicate.market.tables.timestamps import Moment
+from replicate.paths.dates import dates_ahead
 from replicate.paths.historical import checked_closes
 from replicate.paths.weighting import effective_count
 from replicate.program.held_out import standard_error
@@ -45,12 +47,13 @@ def smile(
     match: str | Sequence[float] | None = None,
     dividends: DatedDividends = None,
     forward: float | None = None,
+    events: Iterable[Moment] | None = None,
 ) -> Smile:
     """Price one expiry's quotes from `history`, calibrated to the at-the-money quote.
 
     No close later than the quotes is used. `rate`, `dividend_yield`, `dividends`, `forward`, `root`
     and `american` are those of `market_smile`: by default the forward and the rate come from
-    put-call parity. `scaling` and `lookback` are those of `historical_paths`.
+    put-call parity. `scaling`, `lookback` and `events` are those of `historical_paths`.
 
     `match` weights the paths so that further quotes are priced within their spreads: pass their
     strikes, or "25-delta" for the one at the money and the 25-delta put and call. The default
@@ -78,9 +81,10 @@ def smile(
     chosen = chosen_rows(market, match, nearest)
     if chosen and lookback is None:
         lookback = max(_MATCHING_LOOKBACK, 10 * market.years)
-    windows = Windows(past, market.years, market.trading_days, vol, scaling, lookback)
+    days = _event_days(events, past, market)
+    windows = Windows(past, market.years, market.trading_days, vol, scaling, lookback, days)
     paths = windows.paths()
-    centre = calibrate(paths, market.years, strikes[nearest], vol)
+    centre = calibrate(paths, market.years, strikes[nearest], vol, overlap=market.trading_days - 1)
     moves = shifts(windows, centre, strikes)
     if chosen:
         centre = matched(centre, market, chosen)
@@ -119,6 +123,22 @@ def _known_by(history: pd.Series, date: pd.Timestamp) -> pd.Series:
             stacklevel=3,
         )
     return past
+
+
+def _event_days(
+    events: Iterable[Moment] | None, past: pd.Series, market: MarketSmile
+) -> pd.DatetimeIndex | None:
+    """The events in the history, and those that the options live through.
+
+    Paths count their days from the history's last, so the coming ones are moved back with it.
+    """
+    if events is None:
+        return None
+    days, last = event_days(events), past.index[-1].normalize()
+    coming = days[(days > market.quote_date) & (days <= market.expiry)]
+    end = dates_ahead(past.index, market.years)[-1]
+    moved = [min(day - (market.quote_date - last), end) for day in coming]
+    return pd.DatetimeIndex([*days[days <= last], *moved])
 
 
 def _model_columns(

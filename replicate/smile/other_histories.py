@@ -4,6 +4,7 @@ The hedge is not refitted: any sound hedge prices driftless paths about alike.
 """
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -31,12 +32,18 @@ class Windows:
     vol: float
     scaling: str | pd.Series | None
     lookback: float | None
+    events: pd.DatetimeIndex | None
 
     def paths(self) -> Array:
-        return historical_paths(
-            self.closes, self.years, self.steps, 1.0, self.vol, scaling=self.scaling,
-            lookback=self.lookback,
-        )  # fmt: skip
+        # Events keep their size beside ordinary days, so the whole path is scaled afterwards.
+        paths = np.asarray(historical_paths(
+            self.closes, self.years, self.steps, 1.0, self.vol if self.events is None else None,
+            scaling=self.scaling, lookback=self.lookback, events=self.events,
+        ))  # fmt: skip
+        if self.events is None:
+            return paths
+        step = self.vol * math.sqrt(self.years / self.steps)
+        return np.asarray(paths ** (step / np.diff(np.log(paths)).std()))
 
 
 def shifts(windows: Windows, centre: Anchor, strikes: Array) -> dict[str, Array]:
@@ -56,18 +63,17 @@ def _choices(windows: Windows, paths: Array) -> Iterator[tuple[str, Array]]:
     lookback = windows.lookback or max(_USUAL_LOOKBACK, 10 * windows.years)
     span = (windows.closes.index[-1] - windows.closes.index[0]).days / 365
     scaled = isinstance(windows.scaling, pd.Series) or windows.scaling not in (None, "none")
-    others = {
-        "shorter": replace(windows, lookback=_SHORTER * min(lookback, span)),
-        "longer": replace(windows, lookback=_LONGER * lookback),
-        "other scaling": replace(windows, scaling=None if scaled else "ewma"),
-    }
-    if span < 1.2 * lookback:
-        del others["longer"]
+    others = {"other scaling": replace(windows, scaling=None if scaled else "ewma")}
+    if span > 1.2 * lookback:
+        others["longer"] = replace(windows, lookback=_LONGER * lookback)
     for name, other in others.items():
         try:
             yield name, other.paths()
         except InputError:  # too few closes for windows this long
             continue
+    recent = round(_SHORTER * (len(paths) + windows.steps)) - windows.steps
+    if recent >= 2 * windows.steps + 10:
+        yield "shorter", paths[-recent:]
     wildest = np.square(np.diff(np.log(paths))).sum(axis=1).argmax()
     apart = np.abs(np.arange(len(paths)) - wildest) > max(windows.steps, 10)
     if apart.sum() > len(paths) / 3:

@@ -81,14 +81,19 @@ class Anchor:
         return _vols(calls, strikes, self.sample.units.expiry)
 
 
-def calibrate(paths: Array, years: float, strike: float, vol: float) -> Anchor:
+def calibrate(paths: Array, years: float, strike: float, vol: float, overlap: int = 0) -> Anchor:
     """Stretch `paths`, which start at one, until the call at `strike` has volatility `vol`.
 
-    Stretched paths are hedged by the stretched hedge, so one fit serves every trial.
+    Stretched paths are hedged by the stretched hedge, so one fit serves every trial. `overlap` is
+    how many later rows are known to share returns with a row.
     """
     units = Units(1.0, 0.0, 0.0, years)
-    first = Anchor.fit(describe(stretched(paths, 1.0, 1.0), units), strike, rough=True)
-    tried = []
+
+    def described(paths: Array) -> Sample:
+        sample = describe(paths, units)
+        return replace(sample, overlap=overlap or sample.overlap)
+
+    first, tried = Anchor.fit(described(stretched(paths, 1.0, 1.0)), strike, rough=True), []
 
     def vol_at(factor: float) -> float:
         sample = replace(first.sample, paths=stretched(paths, factor, 1.0))
@@ -96,7 +101,7 @@ def calibrate(paths: Array, years: float, strike: float, vol: float) -> Anchor:
         return float(_vols(tried[-1].costs(strike).mean(), strike, years))
 
     find_stretch(vol_at, vol, guess=1.0)
-    return replace(tried[-1], sample=describe(tried[-1].sample.paths, units))
+    return replace(tried[-1], sample=described(tried[-1].sample.paths))
 
 
 def replicate_calls(centre: Anchor, strikes: Array) -> tuple[Array, Array]:

@@ -15,8 +15,9 @@ from pdesolvers.curve import Rate
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol
 from replicate.market import Chain
+from replicate.market.announcements import event_days
 from replicate.market.carry import DatedDividends
-from replicate.market.tables.timestamps import Moment, parse_day
+from replicate.market.tables.timestamps import Moment
 from replicate.surface import laws, surface_file
 from replicate.surface.fitted import VolSurface, years_to_close
 from replicate.surface.quoted import MarketSmile
@@ -93,7 +94,8 @@ def fit_smiles(
             for name in ("expiry", "root", "years", "forward", "rate")
         }
     )
-    dates = [day for day in _dates(events) if years_to_close(day, listed) > _SESSION]
+    days = event_days(() if events is None else events)
+    dates = [day for day in days if years_to_close(day, listed) > _SESSION]
     terms = TermStructure(
         smiles[0].spot,
         listed["years"].to_numpy(),
@@ -198,10 +200,3 @@ def _expiries(listed: pd.DataFrame, terms: TermStructure, table: pd.DataFrame) -
         quotes=inside.size().to_numpy(),
         inside=inside.sum().to_numpy(),
     ).astype(surface_file.EXPIRIES)
-
-
-def _dates(events: Any) -> list[pd.Timestamp]:
-    if events is None:
-        return []
-    several = isinstance(events, Iterable) and not isinstance(events, str)
-    return sorted({parse_day("events", day) for day in (events if several else [events])})

@@ -143,6 +143,38 @@ def test_historys_density_gives_back_its_prices(table_ii):
         assert price == pytest.approx(row.model_price, abs=0.1)
 
 
+@pytest.mark.parametrize("last_close", ["2010-06-04", "2010-05-27"])
+def test_only_a_coming_event_leaves_its_mark(last_close):
+    days = pd.bdate_range(end="2010-06-04", periods=1500)
+    returns = np.random.default_rng(0).normal(0, 0.01, len(days))
+    returns[20::63] = np.resize([0.09, -0.09], len(returns[20::63]))
+    history = pd.Series(100 * np.exp(returns.cumsum()), days)[:last_close]
+
+    def wings(*coming):
+        chain, events = flat_chain([88.0, 100.0, 113.0]), [*days[20::63], *coming]
+        vols = rp.smile(chain, history, rate=0.03, events=events).table["model_vol"]
+        return vols[[0, 2]].mean() - vols[1]
+
+    assert abs(wings("2010-06-01", "2010-07-02 16:30")) < 0.01  # one is past, and one too late
+    assert wings("2010-07-02") < -0.03  # two humps have thin tails
+
+
+def test_a_dividend_moves_the_forward_and_leaves_the_smile():
+    strikes, ex = np.arange(88.0, 108, 2), 14 / 365
+    kinds, strikes = np.repeat(["call", "put"], len(strikes)), np.tile(strikes, 2)
+    terms = {"strike": strikes, "expiry": 28 / 365, "spot": 100, "rate": 0.03, "vol": 0.3}
+    price = pde.american(kinds, dividends=[(ex, 4.0)], **terms).price
+    quotes = pd.DataFrame({"kind": kinds, "strike": strikes, "bid": price, "ask": price})
+    chain = rp.read_chain(quotes, spot=100, quote_time="2010-06-04", expiry="2010-07-02")
+    smile = rp.smile(chain, HISTORY, rate=0.03, dividends={"2010-06-18": 4.0}, american=True)
+    assert smile.atm_vol == pytest.approx(0.3, abs=0.002)
+    put = smile.table.set_index("strike").loc[96]
+    shocks, weights = np.polynomial.hermite_e.hermegauss(60)
+    dropped = 100 * np.exp((0.03 - 0.3**2 / 2) * ex + 0.3 * ex**0.5 * shocks) - 4
+    then = pde.black_scholes("put", strike=96, expiry=ex, spot=dropped, rate=0.03, vol=0.3).price
+    assert put["model_price"] == pytest.approx(np.average(then, weights=weights), abs=0.02)
+
+
 def test_threads_give_the_same_smile(table_ii):
     with ThreadPoolExecutor(2) as pool:
         found = pool.map(lambda _: rp.smile(rp.sample_chain(), HISTORY, rate=0.023), range(2))
