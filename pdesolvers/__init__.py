@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from pdesolvers.analytic.vanilla import Greeks, black_scholes
 from pdesolvers.contracts import (
     American,
+    AmericanBasket,
     Asian,
     Barrier,
     Basket,
@@ -49,6 +50,7 @@ _LAZY = {
 
 __all__ = [
     "American",
+    "AmericanBasket",
     "AmericanGreeks",
     "Asian",
     "Barrier",

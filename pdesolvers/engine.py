@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import Option
@@ -30,13 +30,34 @@ class Boundary:
     spots: Array
 
 
+class _OnDemand:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, result: object, value: object) -> None:
+        vars(result)[self._name] = None if value is self else value
+
+    def __get__(self, result: object, owner: type) -> object:
+        if result is None:
+            return self
+        if callable(value := vars(result)[self._name]):
+            value = vars(result)[self._name] = value()
+        return value
+
+
+def _on_demand() -> Any:
+    return field(default=_OnDemand(), repr=False, compare=False)
+
+
 @dataclass(frozen=True)
 class Result:
     """A price with the method's own estimate of its absolute `error`.
 
     `delta` and `gamma` are with respect to the spot (the first one, for several assets),
-    and NaN where the method does not give them. For Monte Carlo, `error` is one standard error
-    and `interval` is the 95% confidence interval.
+    and NaN where the method does not give them. For Monte Carlo, `error` is one standard error,
+    as are `delta_error` and `gamma_error`, and `interval` is the 95% confidence interval.
     """
 
     price: float
@@ -44,9 +65,15 @@ class Result:
     method: str
     delta: float = math.nan
     gamma: float = math.nan
-    surface: Surface | None = field(default=None, repr=False, compare=False)
-    boundary: Boundary | None = field(default=None, repr=False, compare=False)
+    surface: Surface | None = _on_demand()  # noqa: RUF009
+    boundary: Boundary | None = _on_demand()  # noqa: RUF009
     interval: tuple[float, float] | None = field(default=None, repr=False)
+    delta_error: float = field(default=math.nan, repr=False, compare=False)
+    gamma_error: float = field(default=math.nan, repr=False, compare=False)
+
+
+class GivesWayError(SolverError):
+    """A quick method fell short, and the next in order of preference may not."""
 
 
 @runtime_checkable
@@ -83,10 +110,14 @@ def unsupported(engine: Engine, option: Option, model: Model) -> InputError:
 
 
 def refusal(engine: Engine, option: Option, model: Model) -> str:
+    pair = describe(option, model)
+    return f"{type(engine).__name__} does not price {pair}{because(engine, option, model)}"
+
+
+def because(engine: Engine, option: Option, model: Model) -> str:
+    """The engine's objection in brackets, if it has one."""
     reason = engine.objection(option, model) if isinstance(engine, _Objects) else None
-    return f"{type(engine).__name__} does not price {describe(option, model)}" + (
-        f" ({reason})" if reason else ""
-    )
+    return f" ({reason})" if reason else ""
 
 
 def describe(option: Option, model: Model) -> str:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
-from typing import Any, Self
+from functools import lru_cache, partial
+from typing import Any, Self, cast
 
 import numpy as np
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
-from pdesolvers.carry import Carry, DividendsLike, Underlying, check_dividends, is_future
+from pdesolvers.carry import Carry, Dividends, DividendsLike, Underlying, check_dividends, is_future
 from pdesolvers.curve import Curve, Rate, as_curve, check_rate, check_yield, zero_rate
 from pdesolvers.errors import InputError
 
@@ -22,10 +22,19 @@ def _check_fields(model: object, **rules: Callable[[str, object], object]) -> No
         object.__setattr__(model, name, rule(name, getattr(model, name)))
 
 
+_carry = lru_cache(maxsize=64)(Carry.of)
+
+
 def _flat(name: str, rate: Rate) -> float:
     if isinstance(rate, Curve) and not rate.is_flat:
         raise InputError(f"this calculation needs one {name}, not a curve; pass a number")
     return zero_rate(rate, 1.0)
+
+
+def _flat_yield(payout: Rate, years: float) -> Rate:
+    """A large one goes as a flat curve, which draws no second warning."""
+    flat = zero_rate(payout, years)
+    return as_curve(flat) if abs(flat) > checks.MAX_RATE else flat
 
 
 def _correlation(name: str, value: object) -> float:
@@ -51,7 +60,7 @@ class _OneAsset:
     @property
     def carry(self) -> Carry:
         """The rate, yield and dividends, which give discounts and forwards."""
-        return Carry.of(self.rate, self._payout, self.dividends)
+        return _carry(self.rate, self._payout, cast(Dividends, self.dividends))
 
     @property
     def flat_rate(self) -> float:
@@ -70,12 +79,13 @@ class _OneAsset:
 
         It keeps the cash dividends paid by then.
         """
+        if not (self.dividends or Curve in (type(self.rate), type(self.dividend_yield))):
+            return self
         model: Any = self
-        payout = zero_rate(self.dividend_yield, years)
         flat: Self = replace(
             model,
             rate=zero_rate(self.rate, years),
-            dividend_yield=as_curve(payout) if abs(payout) > checks.MAX_RATE else payout,
+            dividend_yield=_flat_yield(self.dividend_yield, years),
             dividends=self.carry.paid_by(years) if self.dividends else (),
         )
         return flat
@@ -269,6 +279,15 @@ class MultiBlackScholes:
     def flat_yields(self) -> tuple[float, ...]:
         return tuple(_flat("dividend_yield", payout) for payout in self.dividend_yields)
 
+    @property
+    def carries(self) -> tuple[Carry, ...]:
+        return tuple(Carry.of(self.rate, payout) for payout in self.dividend_yields)
+
+    def flattened(self, years: float) -> Self:
+        """The model with the flat rate and yields that discount as its curves do over `years`."""
+        yields = tuple(_flat_yield(payout, years) for payout in self.dividend_yields)
+        return replace(self, rate=zero_rate(self.rate, years), dividend_yields=yields)
+
     def _check_correlation(self, assets: int) -> None:
         given = np.asarray(self.correlation, dtype=object)
         if given.shape == ():
@@ -291,3 +310,14 @@ class MultiBlackScholes:
 
 OneAssetModel = BlackScholes | Heston | Merton | VarianceGamma
 Model = OneAssetModel | MultiBlackScholes
+
+
+def has_cash_dividends(model: Model, years: float) -> bool:
+    """Whether any is paid within `years`."""
+    return not isinstance(model, MultiBlackScholes) and bool(model.carry.paid_by(years))
+
+
+def is_flat(model: Model, years: float) -> bool:
+    """Whether, for `years`, the model has flat rates and yields and pays no cash."""
+    carries = model.carries if isinstance(model, MultiBlackScholes) else (model.carry,)
+    return all(carry.is_flat(years) for carry in carries)

@@ -4,8 +4,17 @@ from collections.abc import Iterable
 from importlib import import_module
 
 from pdesolvers import checks
-from pdesolvers.contracts import Barrier, Basket, BestOf, Lookback, Option, is_standard
-from pdesolvers.engine import Engine, Result, describe, refusal
+from pdesolvers.contracts import (
+    AmericanBasket,
+    Barrier,
+    Basket,
+    BestOf,
+    Compound,
+    Lookback,
+    Option,
+    is_standard,
+)
+from pdesolvers.engine import Engine, GivesWayError, Result, because, describe, refusal
 from pdesolvers.errors import InputError, SolverError
 from pdesolvers.models import Model, MultiBlackScholes
 
@@ -13,6 +22,7 @@ from pdesolvers.models import Model, MultiBlackScholes
 _ENGINES = {
     "analytic": ("pdesolvers.analytic.engine", "Analytic"),
     "spectral": ("pdesolvers.spectral.engine", "Spectral"),
+    "integral": ("pdesolvers.early.engine", "IntegralEquation"),
     "fd": ("pdesolvers.fd", "FiniteDifference"),
     "tree": ("pdesolvers.tree.engine", "BinomialTree"),
     "mc": ("pdesolvers.montecarlo.engine", "MonteCarlo"),
@@ -27,8 +37,8 @@ def price(
 ) -> Result:
     """Price `option` under `model` to within the absolute `tolerance`, or raise `SolverError`.
 
-    `method` is "analytic", "spectral", "fd", "tree", "mc" or an engine object. By default it is
-    the first of these that applies.
+    `method` is "analytic", "spectral", "integral", "fd", "tree", "mc" or an engine object. By
+    default it is the first of these that applies; "integral" gives way if it misses the tolerance.
 
     >>> from pdesolvers import BlackScholes, European
     >>> result = price(European("put", 60, 1.5), BlackScholes(spot=50, rate=0.1, vol=0.2))
@@ -41,6 +51,9 @@ def price(
         if engine.supports(option, model):
             try:
                 return engine.price(option, model, tolerance)
+            except GivesWayError:
+                if method is not None:
+                    raise
             except (OverflowError, ZeroDivisionError) as error:
                 raise SolverError(
                     f"{type(engine).__name__} broke down on {describe(option, model)}; look for "
@@ -73,9 +86,14 @@ def _refusal(method: str | Engine | None, option: Option, model: Model) -> Input
     if others := " or ".join(map(repr, methods(option, model))):
         if isinstance(method, Engine):
             return InputError(f"{refusal(method, option, model)}; use method={others}")
-        return InputError(f"method={method!r} does not price {pair}; use method={others}")
+        reason = because(_engine(str(method)), option, model)
+        return InputError(f"method={method!r} does not price {pair}{reason}; use method={others}")
     if not is_standard(option):
         return InputError(f"no named method prices {pair}, as it has a payoff of its own")
+    if isinstance(option, AmericanBasket | Compound):
+        last_resort = _engine("fd" if isinstance(option, AmericanBasket) else "mc")
+        if reason := because(last_resort, option, model):
+            return InputError(f"no named method prices {pair}{reason}")
     remedy = "use BlackScholes"
     if isinstance(option, Barrier | Lookback):
         remedy += ", or watch it on dates with method=MonteCarlo(steps=..., bridge=False)"

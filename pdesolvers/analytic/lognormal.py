@@ -22,10 +22,11 @@ class Value(NamedTuple):
 
 
 def present_values(option: Option, model: OneAssetModel) -> tuple[float, float]:
-    """What the asset and the strike, delivered at expiry, are worth today."""
+    """What the asset and the strike, delivered at expiry, are worth today, cash dividends aside."""
+    carry = model.carry
     return (
-        model.spot * math.exp(-model.flat_yield * option.expiry),
-        option.strike * math.exp(-model.flat_rate * option.expiry),
+        model.spot * math.exp(-carry.dividend_yield.accrued(option.expiry)),
+        option.strike * math.exp(-carry.rate.accrued(option.expiry)),
     )
 
 
@@ -67,8 +68,10 @@ def geometric_average(option: Asian, model: BlackScholes) -> tuple[float, float]
     n = option.fixings
     mean_time = option.expiry * (n + 1) / (2 * n)
     variance = model.vol**2 * mean_time * (2 * n + 1) / (3 * n)
-    growth = (model.flat_rate - model.flat_yield - model.vol**2 / 2) * mean_time + variance / 2
-    return model.spot * math.exp(growth - model.flat_rate * option.expiry), math.sqrt(variance)
+    carry, times = model.carry, np.linspace(0, option.expiry, n + 1)[1:]
+    drift = np.mean(carry.rate.accrued(times) - carry.dividend_yield.accrued(times))
+    growth = drift - model.vol**2 / 2 * mean_time + variance / 2
+    return model.spot * math.exp(growth - carry.rate.accrued(option.expiry)), math.sqrt(variance)
 
 
 def geometric_asian(option: Asian, model: BlackScholes) -> Value:

@@ -23,7 +23,7 @@ def evaluate(options: Options, care: int = USUAL, shapes: Array | None = None) -
     moving = known & ~still
     european, one_boundary = (moving & rows for rows in classify(options))
     if european.any():
-        results[european] = _european(options[european])
+        results[european] = as_europeans(options[european])
     if one_boundary.any():
         remembered = None if shapes is None else shapes[one_boundary]
         results[one_boundary] = by_integral(options[one_boundary], max(care, 0), remembered)
@@ -71,7 +71,7 @@ def _as_puts(options: Options, first: Array, second: Array) -> tuple[Array, Arra
     return np.where(calls, second, first), np.where(calls, first, second)
 
 
-def _european(options: Options) -> Array:
+def as_europeans(options: Options) -> Array:
     sign, strike, expiry, spot, vol, _, _ = options.table.T
     rate, payout = options.mean_rates(expiry)
     shares, cash = spot * np.exp(-payout * expiry), strike * np.exp(-rate * expiry)

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from pdesolvers.arrays import Array
-from pdesolvers.contracts import Basket
+from pdesolvers.contracts import AmericanBasket, Basket
+from pdesolvers.curve import as_curve
 from pdesolvers.engine import Surface
 from pdesolvers.fd import mesh, operators, readout
 from pdesolvers.fd.refine import Solution
@@ -34,30 +35,44 @@ def solve(option: Basket, model: MultiBlackScholes, method: Method, size: int | 
     nodes = tuple(mesh.stretched(-REACH, REACH, count, [mesh.Focus(0.0, 2.0)]) for count in counts)
 
     factors = np.meshgrid(*nodes, indexing="ij", sparse=True)
-    total = np.zeros([axis.size for axis in nodes])
-    for centre, row in zip(centres, loadings, strict=True):
-        total += centre * np.exp(sum(map(np.multiply, row, factors)))
+    moves = np.stack([np.exp(sum(map(np.multiply, row, factors))) for row in loadings], axis=-1)
+    total = moves @ centres
+
+    def floor(remaining: float) -> Array:
+        """What exercise pays, in the terms of the grid: undiscounted, and less a call's forward."""
+        time = option.expiry - remaining
+        spots = moves * np.exp(_log_medians(model, time))
+        gain = option.payoff(spots)
+        if option.kind == "call":
+            gain -= _forward_contract(option, model, spots, time)
+        return gain / _discounts(option, model, time)[0]
+
     level = -np.log(np.maximum(total / option.strike, 1e-300))
     pays = mesh.smooth_indicator(level) if method.smoothing else np.heaviside(level, 0.0)
     directions = (
         Direction(diffusion * operators.second_difference(nodes[axis]), axis, total.shape)
         for axis, diffusion in enumerate(diffusions)
     )
+    early = isinstance(option, AmericanBasket)
+    if early and not method.exercise_dates:  # a smoothed payoff would dip below the floor
+        pays = np.heaviside(level, 0.0)
     times, values = evolve(
-        Operator(tuple(directions)),
+        # Exercise is solved for along the first direction, which should carry most of the risk.
+        Operator(tuple(directions)[:: -1 if early else 1]),
         np.maximum(option.strike - total, -10 * option.strike) * pays,
         method,
         size,
-        pace=2,
+        pace=3 if early else 2,
         expiry=option.expiry,
+        floor=floor if early else None,
     )
 
     taylor = readout.derivatives(values[0], nodes, (0.0,) * len(nodes))
-    readings = math.exp(-model.flat_rate * option.expiry) * _in_first_spot(taylor, loadings, model)
+    discount, carries = _discounts(option, model, 0.0)
+    readings = discount * _in_first_spot(taylor, loadings, model)
     if option.kind == "call":
-        forward = _forward_contract(option, model, np.array(model.spots), option.expiry)
-        delta = option.weights[0] * math.exp(-model.flat_yields[0] * option.expiry)
-        readings += [float(forward), delta, 0.0]
+        forward = _forward_contract(option, model, np.array(model.spots), 0.0)
+        readings += [float(forward), option.weights[0] * carries[0], 0.0]
     return Solution(
         readings, 0.0, lambda: (_surface(option, model, loadings, nodes, times, values), None)
     )
@@ -80,8 +95,15 @@ def _shares(option: Basket, model: MultiBlackScholes, loadings: Array) -> list[i
 
 
 def _log_medians(model: MultiBlackScholes, time: float) -> Array:
-    drifts = model.flat_rate - np.array(model.flat_yields) - 0.5 * np.square(model.vols)
-    return np.asarray(np.log(model.spots) + drifts * time)
+    growths = [carry.growth(time) for carry in model.carries]
+    return np.asarray(np.log(np.multiply(model.spots, growths)) - np.square(model.vols) * time / 2)
+
+
+def _discounts(option: Basket, model: MultiBlackScholes, time: float) -> tuple[float, Array]:
+    """Of cash and of each asset, from expiry back to `time`."""
+    curves = [as_curve(rate) for rate in (model.rate, *model.dividend_yields)]
+    discounts = np.exp([curve.accrued(time) - curve.accrued(option.expiry) for curve in curves])
+    return float(discounts[0]), discounts[1:]
 
 
 def _in_first_spot(taylor: Array, loadings: Array, model: MultiBlackScholes) -> Array:
@@ -93,11 +115,9 @@ def _in_first_spot(taylor: Array, loadings: Array, model: MultiBlackScholes) -> 
     return np.array([taylor.flat[0], slope / spot, (curvature - slope) / spot**2])
 
 
-def _forward_contract(
-    option: Basket, model: MultiBlackScholes, spots: Array, remaining: float
-) -> Array:
-    shares = np.array(option.weights) * np.exp(-np.array(model.flat_yields) * remaining)
-    return np.asarray(spots @ shares - option.strike * math.exp(-model.flat_rate * remaining))
+def _forward_contract(option: Basket, model: MultiBlackScholes, spots: Array, time: float) -> Array:
+    discount, carries = _discounts(option, model, time)
+    return np.asarray(spots @ (carries * option.weights) - option.strike * discount)
 
 
 def _surface(
@@ -120,10 +140,9 @@ def _surface(
     for time, put in zip(times[shown[:-1]], values[shown[:-1]], strict=True):
         factors = (np.log(spots) - _log_medians(model, time)) @ np.linalg.inv(loadings).T
         places = [np.interp(factors[..., i], at, np.arange(at.size)) for i, at in enumerate(nodes)]
-        remaining = option.expiry - time
         value = map_coordinates(put, places, mode="nearest")
-        value *= math.exp(-model.flat_rate * remaining)
+        value *= _discounts(option, model, time)[0]
         if option.kind == "call":
-            value += _forward_contract(option, model, spots, remaining)
+            value += _forward_contract(option, model, spots, time)
         slices.append(np.where(np.abs(factors).max(axis=-1) < REACH - 1, value, np.nan))
     return Surface(times[shown], axes, np.array([*slices, option.payoff(spots)]))

@@ -7,18 +7,27 @@ from functools import partial
 from typing import get_args
 
 from pdesolvers import checks
-from pdesolvers.contracts import American, Barrier, Basket, Digital, European, Option
+from pdesolvers.contracts import (
+    American,
+    AmericanBasket,
+    Barrier,
+    Basket,
+    Digital,
+    European,
+    Option,
+)
 from pdesolvers.engine import Result, unsupported
 from pdesolvers.errors import InputError
-from pdesolvers.fd import certain, exercise, variance
+from pdesolvers.fd import certain, exercise, jumps, variance
 from pdesolvers.fd.refine import Solution, TooMuchWorkError, refine, vouch
 from pdesolvers.fd.settings import Grid, Method, Scheme, check_exercise_dates, check_grid
-from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
+from pdesolvers.models import BlackScholes, Heston, Merton, Model, MultiBlackScholes, is_flat
 
 _CONTRACTS: dict[type, tuple[type, ...]] = {
     BlackScholes: (European, American, Digital, Barrier),
     Heston: (European, American),
-    MultiBlackScholes: (Basket,),
+    Merton: (European, American, Digital),
+    MultiBlackScholes: (Basket, AmericanBasket),
 }
 
 
@@ -72,6 +81,8 @@ class FiniteDifference:
         if not self.supports(option, model):
             raise unsupported(self, option, model)
         tolerance = checks.tolerance(tolerance)
+        if is_flat(model, option.expiry):
+            model = model.flattened(option.expiry)
         if isinstance(option, Barrier) and isinstance(model, BlackScholes):
             if certain.touched(option, model.spot) and option.knocks_out:
                 return Result(0.0, 0.0, "fd", 0.0, 0.0)
@@ -89,7 +100,11 @@ class FiniteDifference:
     def _converge(self, option: Option, model: Model, tolerance: float) -> tuple[Solution, float]:
         # The far boundaries and rounding leave this much, however fine the grid.
         residue = _scale(option, model) * (1e-11 if _factors(model) == 1 else 1e-9)
-        smooth = self.smoothing and self.damping and not isinstance(option, American)
+        smooth = (
+            self.smoothing and self.damping and not isinstance(option, American | AmericanBasket)
+        )
+        # Where a dividend would take the spot through a barrier, it leaves a kink between nodes.
+        smooth = smooth and (not isinstance(option, Barrier) or is_flat(model, option.expiry))
         # Past this correlation, errors of opposite sign can make three grids agree by chance.
         correlated = isinstance(model, Heston) and abs(model.rho) > (0.6 if smooth else 0.85)
         solution, error = refine(
@@ -116,21 +131,26 @@ class FiniteDifference:
         return vouch(solution.result("fd", error), tolerance or math.inf, -math.inf)
 
     def _solver(self, option: Option, model: Model) -> Callable[[int | Grid], Solution]:
-        american = isinstance(option, American)
+        american = isinstance(option, American | AmericanBasket)
         dates = self.exercise_dates if american else None
         method = Method(
             self.scheme or "adi", self.damping, self.smoothing, self.front_tracking, dates
         )
-        if isinstance(model, BlackScholes):
-            from pdesolvers.fd import one_factor
+        flat = is_flat(model, option.expiry)
+        if isinstance(model, BlackScholes | Merton):
+            from pdesolvers.fd import one_factor, staged
 
             # Crank-Nicolson would ring each time the exercise boundary crosses a node.
             default: Scheme = "bdf2" if american and not dates else "crank_nicolson"
             method = replace(method, scheme=self.scheme or default)
-            return partial(one_factor.solve, option, model, method)
+            if flat and isinstance(model, BlackScholes):
+                return partial(one_factor.solve, option, model, method)
+            return partial(staged.solve, option, model, method)
         from pdesolvers.fd import basket, heston, heston_sheared
 
         if isinstance(model, Heston):
+            if not flat:
+                return partial(heston.solve_in_stages, option, model, method)
             ridge = heston_sheared.has_ridge(model, option.expiry)
             sheared = ridge and method.scheme == "adi" and not exercise.pays_early(option, model)
             return partial((heston_sheared if sheared else heston).solve, option, model, method)
@@ -141,6 +161,10 @@ class FiniteDifference:
     def _default_tolerance(self, option: Option, model: Model) -> float:
         factors = _factors(model)
         share = {1: 1e-6 if isinstance(option, American) else 1e-7, 2: 1e-5, 3: 1e-4}[factors]
+        if isinstance(option, AmericanBasket):
+            share = 1e-4
+        elif isinstance(model, Merton) or not is_flat(model, option.expiry):
+            share *= 10 if factors == 1 and not isinstance(option, American) else 3
         if self.scheme in ("explicit", "upwind", "implicit"):
             share = 1e-5 if factors == 1 else 1e-4
         return share * _scale(option, model)
@@ -150,10 +174,21 @@ class FiniteDifference:
         factors = _factors(model)
         if isinstance(option, Basket) and not len(option.weights) == factors <= 3:
             return "a basket on a grid has one weight per asset and up to three assets"
+        if isinstance(option, AmericanBasket) and factors > 2:
+            return "an American basket on a grid has up to two assets"
+        if isinstance(model, BlackScholes | Merton) and self.scheme == "adi":
+            return "scheme='adi' needs several factors; use 'crank_nicolson'"
+        if isinstance(model, Merton) and option.expiry > 0:
+            if model.jump_intensity * option.expiry > jumps.MOST_JUMPS:
+                return f"a grid follows at most {jumps.MOST_JUMPS:g} jumps in an option's life"
+            if model.vol * math.sqrt(option.expiry) < jumps.LEAST_DIFFUSION:
+                return "a grid needs more volatility between the jumps"
         if isinstance(model, BlackScholes):
-            if self.scheme == "adi":
-                return "scheme='adi' needs several factors; use 'crank_nicolson'"
-            if self.front_tracking and exercise.has_two_boundaries(option, model):
+            if self.front_tracking and not is_flat(model, option.expiry):
+                return "front_tracking needs flat rates and no cash dividends; leave it out"
+            if self.front_tracking and exercise.has_two_boundaries(
+                option, model.flattened(option.expiry)
+            ):
                 return "these negative rates give two exercise boundaries; leave out front_tracking"
         elif self.front_tracking or self.spot_max:
             return "front_tracking and spot_max are for BlackScholes alone; leave them out"

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from pdesolvers.arrays import Array, BoolArray
-from pdesolvers.contracts import American, Option
+from pdesolvers.contracts import American, AmericanBasket, Option
 from pdesolvers.engine import Boundary
 from pdesolvers.fd.readout import around
-from pdesolvers.models import BlackScholes, Heston, Model
+from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
 
 Market = BlackScholes | Heston
 
@@ -38,9 +38,9 @@ def final_boundary(option: Option, model: Market) -> float:
 
 def least_price(option: Option, model: Model, dates: int | None) -> float:
     """What the holder could have today."""
-    if isinstance(option, American) and isinstance(model, Market) and not dates:
-        return float(option.payoff(model.spot))
-    return 0.0
+    if dates or not isinstance(option, American | AmericanBasket):
+        return 0.0
+    return float(option.payoff(model.spots if isinstance(model, MultiBlackScholes) else model.spot))
 
 
 def layer(option: Option, model: Market, vol: float) -> float:
@@ -103,13 +103,13 @@ def boundary(
     """The boundary from rows of `values` on rows of `spots`, unless it was `tracked` already."""
     if not pays_early(option, model):
         return Boundary(times, np.full(times.size, np.nan))
-    edge = _locate(option, spots, values) if tracked is None else tracked
+    edge = locate(option, spots, values) if tracked is None else tracked
     limit = final_boundary(option, model)
     edge = np.minimum(edge, limit) if option.kind == "put" else np.maximum(edge, limit)
     return Boundary(times, np.append(edge[:-1], limit))
 
 
-def _locate(option: Option, spots: Array, values: Array) -> Array:
+def locate(option: Option, spots: Array, values: Array) -> Array:
     """For each row, the edge of the exercise region that faces the strike; NaN if off the grid."""
     if option.kind == "call":
         spots, values = spots[:, ::-1], values[:, ::-1]

@@ -1,17 +1,19 @@
 """Heston's equation on one grid of spots and variances."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pdesolvers.arrays import Array
 from pdesolvers.contracts import American, Option
 from pdesolvers.engine import Boundary, Surface
-from pdesolvers.fd import exercise, operators, readout, variance
+from pdesolvers.fd import exercise, operators, readout, stages, variance
 from pdesolvers.fd.one_factor import final_values
-from pdesolvers.fd.refine import Solution
+from pdesolvers.fd.refine import Solution, afford
 from pdesolvers.fd.settings import Grid, Method
-from pdesolvers.fd.several_factors import Direction, Operator, afford_nodes, evolve
+from pdesolvers.fd.several_factors import MOST_WORK, Direction, Operator, afford_nodes, evolve
 from pdesolvers.models import Heston
 
 
@@ -31,9 +33,10 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
         payoff = option.payoff(nodes_at(option.expiry - remaining))
         return math.exp(model.flat_rate * remaining) * payoff[:, None]
 
+    drift = model.flat_rate - model.flat_yield - growth
     payoff = final_values(option, nodes_at(option.expiry), method.smoothing and not anytime)
     times, values = evolve(
-        _operator(model, option.expiry, spots, variances, growth, method),
+        _operator(model, option.expiry, spots, variances, drift, method),
         np.repeat(payoff[:, None], variances.size, axis=1),
         method,
         size,
@@ -53,7 +56,7 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
         )
 
     def describe() -> tuple[Surface, Boundary | None]:
-        surface = readout.surface(times, (spots, variances), values, growth)
+        surface = readout.surface(times, (spots, variances), values, growth * times)
         if not isinstance(option, American) or method.exercise_dates:
             return surface, None
         place = float(np.interp(model.v0, variances, np.arange(variances.size)))
@@ -63,6 +66,51 @@ def solve(option: Option, model: Heston, method: Method, size: int | Grid) -> So
         )
         return surface, Boundary(times, below + place % 1 * (above - below))
 
+    return Solution(readings, blind_spot, describe)
+
+
+def solve_in_stages(option: Option, model: Heston, method: Method, size: int | Grid) -> Solution:
+    """`solve`, under curves and cash dividends."""
+    intervals = size.intervals if isinstance(size, Grid) else 6 * size
+    afford_nodes(intervals**2 // 3, method)
+    carry, expiry = model.carry, option.expiry
+    parts = stages.cut(option, carry, method.exercise_dates, variance.typical_vol(model, expiry))
+    strike = math.log((option.strike + parts[-1].cash) / model.spot / carry.growth(expiry))
+    spots = model.spot * np.exp(variance.log_spots(model, expiry, intervals, strike))
+    variances = variance.nodes(model, expiry, intervals // 3)
+    operator = _operator(model, expiry, spots, variances, 0.0, method)
+    paces = {stage: stage.pace(max(_pace(model, expiry, stage.anytime), 2)) for stage in parts}
+    if not isinstance(size, Grid):
+        afford(spots.size * variances.size, size * sum(paces.values()), MOST_WORK)
+
+    def advance(stage: stages.Stage, values: Array) -> tuple[Array, Array]:
+        def floor(remaining: float) -> Array:
+            payoff = option.payoff(spots * carry.growth(stage.end - remaining))
+            return math.exp(stage.rate * remaining) * payoff[:, None]
+
+        times, rows = evolve(
+            operator,
+            values,
+            replace(method, exercise_dates=None),
+            stage.size(size, expiry),
+            pace=paces[stage],
+            expiry=stage.span,
+            floor=floor if stage.anytime else None,
+        )
+        return times, rows * np.exp(-stage.rate * (stage.span - times))[:, None, None]
+
+    times, values = stages.roll_back(
+        option, parts, spots, carry.growth, method, advance, variances.shape
+    )
+    at_v0 = readout.derivatives(np.moveaxis(values, -1, 0), (variances,), (model.v0,))[..., 0]
+    readings, blind_spot = readout.derivatives(at_v0[0], (spots,), (model.spot,)), 0.0
+    if parts[0].anytime:
+        readings, blind_spot = exercise.read_near_boundary(
+            option, model.spot, spots, at_v0[0], readings
+        )
+    solved = Surface(times, (spots, variances), values)
+    nearest = values[..., np.abs(variances - model.v0).argmin()]
+    describe = partial(stages.describe, option, parts, method, carry.growth, solved, nearest)
     return Solution(readings, blind_spot, describe)
 
 
@@ -86,12 +134,12 @@ def _spots(option: Option, model: Heston, intervals: int, anytime: bool) -> tupl
 
 
 def _operator(
-    model: Heston, expiry: float, spots: Array, variances: Array, growth: float, method: Method
+    model: Heston, expiry: float, spots: Array, variances: Array, carry: float, method: Method
 ) -> Operator:
+    """`carry` is the drift of the spot past the nodes."""
     convection: operators.Convection = "central"
     if method.is_explicit:
         convection = "upwind" if method.scheme == "upwind" else "monotone"
-    carry = model.flat_rate - model.flat_yield - growth
     # Against such a drift, central differences make the sweeps for early exercise blow up.
     swamped = abs(carry) * math.sqrt(expiry) > 2 * variance.typical_vol(model, expiry)
     covariance = model.rho * model.xi * variances

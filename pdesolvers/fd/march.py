@@ -9,6 +9,7 @@ from pdesolvers.arrays import Array, BoolArray, IntArray
 from pdesolvers.jit import compiled
 
 HOLD, ON_DATES, ONE_SIDED, TWO_SIDED, TRACK_FRONT = range(5)
+NO_JUMPS = np.zeros((0, 0))
 
 
 @compiled()
@@ -23,23 +24,34 @@ def march(
     nodes: Array,
     scales: Array,
     terms: tuple[float, float, float, float, float],
+    jumps: Array,
 ) -> tuple[Array, Array]:
     """Step `values` back from expiry; return them, and the tracked front, at the `kept` levels.
 
     At level j the end values are `ends[j]` and the spots are `nodes * scales[j]`. `terms` holds
-    the sign, strike, rate, dividend yield and volatility.
+    the sign, strike, rate, dividend yield and volatility. `jumps` is a dense addition to the
+    operator, transposed; it acts on values extrapolated from the two levels before.
     """
     size, sign, strike = values.size, terms[0], terms[1]
     history, fronts = np.empty((kept.size, size)), np.full(kept.size, np.nan)
     now, before, known = values.copy(), values.copy(), np.empty(size)
     offset, slope, gain = np.empty(size), np.empty(size), np.empty(size)
-    slot, front = 0, np.nan
+    slot, front, last_length = 0, np.nan, 1.0
     for level in range(len(weights) + 1):
         if level > 0:
             keep, recall, explicit, implicit = weights[level - 1]
             for i in range(1, size - 1):
                 change = bands[0, i] * now[i - 1] + bands[1, i] * now[i] + bands[2, i] * now[i + 1]
                 known[i] = keep * now[i] + recall * before[i] + explicit * change
+            length = explicit + implicit - recall * last_length
+            if len(jumps):
+                # To the middle of the step, or for BDF2 to its end.
+                lead = implicit / (explicit + implicit) * length / last_length
+                for j in range(size):
+                    value = (explicit + implicit) * (now[j] + lead * (now[j] - before[j]))
+                    for i in range(size):
+                        known[i] += value * jumps[j, i]
+            last_length = length
             known[0], known[-1] = ends[level, 0], ends[level, 1]
             for i in range(size):
                 gain[i] = sign * (nodes[i] * scales[level] - strike)

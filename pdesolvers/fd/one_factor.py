@@ -54,6 +54,7 @@ def solve(option: Option, model: BlackScholes, method: Method, size: int | Grid)
         spots[way].copy(),
         scales,
         (option.sign, option.strike, model.flat_rate, model.flat_yield, model.vol),
+        march.NO_JUMPS,
     )
     values, times, scales = history[::-1, way], times[kept[::-1]], scales[kept[::-1]]
     if layout.horizon == option.expiry:  # show the payoff itself, not its smoothed stand-in
@@ -76,7 +77,7 @@ def solve(option: Option, model: BlackScholes, method: Method, size: int | Grid)
         readings = np.array([plain.price, plain.delta, plain.gamma]) - readings
 
     def describe() -> tuple[Surface, Boundary | None]:
-        surface = readout.surface(times, (spots,), values, layout.growth)
+        surface = readout.surface(times, (spots,), values, layout.growth * times)
         if knocks_in:
             plain = _plain(option, model, surface.axes[0], times[:, None]).price
             return replace(surface, values=plain - surface.values), None

@@ -1,5 +1,7 @@
 """From values on nodes to prices, Greeks and surfaces."""
 
+import itertools
+
 import numpy as np
 
 from pdesolvers.arrays import Array
@@ -27,17 +29,29 @@ def derivatives(values: Array, axes: tuple[Array, ...], point: tuple[float, ...]
     return values
 
 
-def surface(times: Array, axes: tuple[Array, ...], values: Array, growth: float) -> Surface:
-    """Values on nodes that stand at `axes[0] * exp(growth * time)`, moved onto fixed spots."""
-    if growth == 0:
+def surface(times: Array, axes: tuple[Array, ...], values: Array, travels: Array) -> Surface:
+    """Values on nodes that stand at `axes[0] * exp(travels)`, moved onto fixed spots."""
+    if not travels.any():
         return Surface(times, axes, values)
-    today, last = axes[0], axes[0] * np.exp(growth * times[-1])
+    today, last = axes[0], axes[0] * np.exp(travels[np.abs(travels).argmax()])
     spots = today[(today >= last[0]) & (today <= last[-1])]
     if spots.size < 0.75 * today.size:  # the nodes travel too far for a common range to serve
         spots = np.union1d(today[::2], last[::2])
-    rows = zip(np.exp(growth * times), values, strict=True)
+    rows = zip(np.exp(travels), values, strict=True)
     moved = np.array([resample(today * scale, row, spots) for scale, row in rows])
     return Surface(times, (spots, *axes[1:]), moved)
+
+
+def interpolate(nodes: Array, values: Array, wanted: Array) -> Array:
+    """Down the columns of `values`: cubic between the nodes, and straight below the first."""
+    cells = np.clip(np.searchsorted(nodes, wanted) - 2, 0, nodes.size - 4)[:, None] + np.arange(4)
+    near, weights = nodes[cells], np.ones((wanted.size, 4))
+    for own, other in itertools.permutations(range(4), 2):  # Lagrange
+        weights[:, own] *= (wanted - near[:, other]) / (near[:, own] - near[:, other])
+    below = wanted < nodes[0]
+    share = (wanted[below] - nodes[0]) / (nodes[1] - nodes[0])
+    weights[below] = np.column_stack([1 - share, share, 0 * share, 0 * share])
+    return np.asarray(np.einsum("ik,ik...->i...", weights, values[cells]))
 
 
 def resample(nodes: Array, values: Array, wanted: Array) -> Array:

@@ -21,7 +21,7 @@ class Solution:
 
     readings: Array  # price, delta, gamma
     blind_spot: float  # error that comparing grids cannot reveal
-    describe: Callable[[], tuple[Surface, Boundary | None]]  # put off until the grid is the last
+    describe: Callable[[], tuple[Surface | None, Boundary | None]]  # put off until the last grid
 
     def result(self, method: str, error: float) -> Result:
         price, delta, gamma = map(float, self.readings)

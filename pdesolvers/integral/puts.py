@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, IntArray
 from pdesolvers.integral.rules import LEVELS, rules
 
 _LAST_STEPS = (1e-3, 1e-4, 1e-5, 1e-5)  # each leaves less error than its level's rule does
@@ -18,23 +18,23 @@ def puts(
     """
     from pdesolvers.integral.newton import solve
 
-    # A strong drift or a long life brings the boundary to rest early, which takes more nodes.
-    drift = np.abs(rate - payout) / vol
-    life = np.maximum(vol * vol, np.maximum(rate, np.abs(payout)))
-    needs = ((drift > 1) | (life > 2)).astype(int) + ((drift > 30) | (life > 20))
-    levels = np.minimum(needs + finer, len(LEVELS) - 1)
+    levels = np.minimum(level_needed(vol, rate, payout) + finer, len(LEVELS) - 1)
     table, results = np.column_stack([spot, vol, rate, payout]), np.empty((spot.size, 3))
-    for level, (nodes, _, _) in enumerate(LEVELS):
+    for level in np.unique(levels).tolist():
         rows = np.flatnonzero(levels == level)
-        if rows.size:
-            remembered = shapes is not None and level == 0
-            start = (
-                shapes[rows] if shapes is not None and remembered else np.zeros((rows.size, nodes))
-            )
-            results[rows] = solve(table[rows], start, *rules(level), _LAST_STEPS[level])
-            if shapes is not None and remembered:
-                shapes[rows] = start
+        memory = shapes if level == 0 else None
+        start = np.zeros((rows.size, LEVELS[level][0])) if memory is None else memory[rows]
+        results[rows] = solve(table[rows], start, *rules(level), _LAST_STEPS[level])
+        if memory is not None:
+            memory[rows] = start
     return results
+
+
+def level_needed(vol: Array, rate: Array, payout: Array) -> IntArray:
+    """A strong drift or a long life brings the boundary to rest early, which takes more nodes."""
+    drift = np.abs(rate - payout) / vol
+    life = np.maximum(vol * vol, np.maximum(np.abs(rate), np.abs(payout)))
+    return np.add((drift > 1) | (life > 2), (drift > 30) | (life > 20), dtype=int)
 
 
 def no_shapes(count: int) -> Array:

@@ -18,7 +18,8 @@ from pdesolvers.contracts import American, European
 from pdesolvers.models import BlackScholes, Heston, Merton, OneAssetModel, VarianceGamma
 from pdesolvers.montecarlo.draws import AntitheticDraws, Draws
 from pdesolvers.montecarlo.estimate import Claim
-from pdesolvers.montecarlo.paths import growth, heston_steps, log_returns, substeps, tails
+from pdesolvers.montecarlo.paths import heston_steps, log_returns, substeps, tails
+from pdesolvers.montecarlo.timeline import Timeline
 
 TRAINING_VALUES = 2**21
 LEAST_CANDIDATES = 100  # paths needed to fit a date's regression
@@ -37,7 +38,7 @@ class Paths:
     candidates: BoolArray  # where exercise beats a known floor under the value of waiting
     guide: Array
     hedge: Array  # its mean is zero
-    asset: Array  # the value of the asset delivered at expiry, another martingale
+    asset: Array  # the value of the asset delivered at expiry, cash aside: another martingale
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,24 +68,30 @@ def claim(
 ) -> Claim:
     """The value of not exercising today, extrapolated from `dates` and half as many to all."""
     size = min(max(n_paths, 8192), max(TRAINING_VALUES // dates, 2048)) // 2 * 2
-    training = _simulate(option, model, dates, AntitheticDraws(rng, size))
-    (fine, fine_value), (coarse, coarse_value) = _fit(training, 1), _fit(training, 2)
+    timeline = Timeline.of(model, option.expiry, dates)
+    training = _simulate(option, model, timeline, AntitheticDraws(rng, size), 1.0)
+    skipped = np.arange(timeline.times.size)[timeline.dates][::2]
+    skipped = skipped[(timeline.cash[skipped] == 0)]  # an ex-date is a chance under both rules
+    (fine, fine_value), (coarse, coarse_value) = (
+        _fit(training, []),
+        _fit(training, skipped.tolist()),
+    )
 
-    def sample(draws: Draws) -> Array:
-        paths = _simulate(option, model, dates, draws)
+    def sample(draws: Draws, scale: float) -> Array:
+        paths = _simulate(option, model, timeline, draws, scale)
         values, each = paths.exercise - paths.hedge, np.arange(draws.n_paths)
         often, seldom = (fine.stops(paths), each), (coarse.stops(paths), each)
         return np.array([2 * values[often] - values[seldom], paths.asset[often]])
 
     held = float((training.exercise - training.hedge)[-1].mean())
     loss = RULE_LOSS * abs(fine_value - held) + _between_dates(option, model, option.expiry / dates)
-    if not isinstance(model, BlackScholes):  # there the floor rules out exercising far too soon
+    if not _has_exact_guide(model, timeline):  # that would rule out exercising far too soon
         time_value = np.abs(training.guide - training.exercise) * training.candidates
         loss += GUIDE_LOSS * float(time_value.max(axis=0).mean())
     return Claim(
         sample,
         means=(present_values(option, model)[0],),
-        steps=dates * substeps(model, option.expiry / dates),
+        steps=timeline.times.size * substeps(model, option.expiry / dates),
         factors=1 if isinstance(model, BlackScholes) else 2,
         tail_slope=0.0,  # the hedge has taken it
         tails=tails(model, option.expiry),
@@ -94,8 +101,14 @@ def claim(
 
 def least_price(option: American, model: OneAssetModel) -> float:
     """The better of exercising today and holding to expiry."""
-    held = Analytic().price(European(option.kind, option.strike, option.expiry), model)
-    return max(held.price, float(option.payoff(model.spot)))
+    held, formula = European(option.kind, option.strike, option.expiry), Analytic()
+    value = formula.price(held, model).price if formula.supports(held, model) else 0.0
+    return max(value, float(option.payoff(model.spot)))
+
+
+def _has_exact_guide(model: OneAssetModel, timeline: Timeline) -> bool:
+    """Whether the guide is the European price itself, and so a martingale."""
+    return isinstance(model, BlackScholes) and not timeline.cash.any()
 
 
 def _between_dates(option: American, model: OneAssetModel, dt: float) -> float:
@@ -104,7 +117,7 @@ def _between_dates(option: American, model: OneAssetModel, dt: float) -> float:
     A drift out of the money that swamps the volatility leaves only a moment in which to exercise.
     The time value is then the perpetual option's, and no path sees it.
     """
-    escape = -option.sign * float(growth(model))
+    escape = -option.sign * float(model.carry.rate.zero(0.0) - model.carry.dividend_yield.zero(0.0))
     variance = model.v0 if isinstance(model, Heston) else _yearly_variance(model)
     if escape <= 0 or variance == 0:
         return 0.0
@@ -114,33 +127,47 @@ def _between_dates(option: American, model: OneAssetModel, dt: float) -> float:
     return time_value * min(dt * escape / (2 * width), 1.0) ** 3 / 2
 
 
-def _simulate(option: American, model: OneAssetModel, dates: int, draws: Draws) -> Paths:
-    dt = option.expiry / dates
-    times = np.linspace(0, option.expiry, dates + 1)[:, None]
-    left = option.expiry - times
+def _simulate(
+    option: American, model: OneAssetModel, timeline: Timeline, draws: Draws, scale: float
+) -> Paths:
+    """Paths from `scale` times the spot. Their states are still measured from the spot itself."""
+    times = np.append(0.0, timeline.times)[:, None]
+    left = np.maximum(option.expiry - times, 0.0)
     if isinstance(model, Heston):
-        returns, variances = heston_steps(model, dt, dates, draws)
-        returns += growth(model) * dt
+        returns, variances = heston_steps(model, timeline.lengths, timeline.times.size, draws)
+        returns += timeline.growth * timeline.lengths
         variances = np.vstack([np.full(draws.n_paths, model.v0), variances.T])
         spread, further_states = np.sqrt(_heston_variance(model, variances, left)), [variances**0.5]
     else:
-        returns = log_returns(model, dt, dates, draws)
+        returns = log_returns(model, timeline, draws)
         spread, further_states = np.sqrt(_yearly_variance(model) * left), []
-    logs = np.vstack([np.zeros(draws.n_paths), returns.cumsum(axis=1).T])
-    spots = model.spot * np.exp(logs)
-    discount = np.exp(-model.flat_rate * times)
-    asset = np.maximum(spots * (discount * np.exp(-model.flat_yield * left)), 1e-300)
+    plain = returns.cumsum(axis=1)
+    logs = timeline.after_dividends(plain, scale * model.spot)
+    plain, logs = (
+        np.vstack([np.zeros(draws.n_paths), x.T]) + math.log(scale) for x in (plain, logs)
+    )
+    spots, carry = model.spot * np.exp(logs), model.carry
+    discount = carry.rate.discount(times)
+    kept = carry.dividend_yield.discount(option.expiry)
+    held = asset = np.maximum(spots * (kept / carry.growth(times)), 1e-300)
+    control = asset
+    if timeline.cash.any():
+        control = np.maximum(model.spot * np.exp(plain) * (kept / carry.growth(times)), 1e-300)
+        asset = np.maximum(
+            held - kept * (carry.escrow(option.expiry) - carry.escrow(times)), 1e-300
+        )
     strike = present_values(option, model)[1]
     guide, cash_delta, *_ = black(option.sign, asset, strike, spread)
-    if isinstance(model, BlackScholes):
+    if _has_exact_guide(model, timeline):
         floor, hedge = guide, guide[1:] - guide[0]
     else:
         floor = option.sign * (asset - strike)
-        hedge = np.cumsum(cash_delta[:-1] / asset[:-1] * np.diff(asset, axis=0), axis=0)
+        gains = held[:-1] / control[:-1] * np.diff(control, axis=0)  # with the dividends
+        hedge = np.cumsum(cash_delta[:-1] / asset[:-1] * gains, axis=0)
     exercise = discount * option.payoff(spots)
     candidates = exercise > np.maximum(floor, 0.0) * (1 + 1e-12)
-    states = np.array([logs, *further_states])
-    return Paths(states[:, 1:], exercise[1:], candidates[1:], guide[1:], hedge, asset[1:])
+    states = np.array([np.maximum(logs, -50.0), *further_states])
+    return Paths(states[:, 1:], exercise[1:], candidates[1:], guide[1:], hedge, control[1:])
 
 
 def _heston_variance(model: Heston, now: Array, left: Array) -> Array:
@@ -157,15 +184,15 @@ def _yearly_variance(model: BlackScholes | Merton | VarianceGamma) -> float:
     return model.vol**2 + (model.nu * model.theta**2 if isinstance(model, VarianceGamma) else 0.0)
 
 
-def _fit(paths: Paths, every: int) -> tuple[Rule, float]:
-    """The rule for exercise on `every`-th date, and its value on these paths."""
+def _fit(paths: Paths, skipped: list[int]) -> tuple[Rule, float]:
+    """The rule for exercise on all dates but the `skipped`, and its value on these paths."""
     factors, dates, _ = paths.states.shape
     centres, scales = np.zeros((factors, dates, 1)), np.ones((factors, dates, 1))
     coefficients = np.zeros((math.comb(DEGREES[factors] + factors, factors), dates, 1))
     allowed = np.zeros(dates, dtype=bool)
     gains = paths.exercise - paths.hedge
     realised = gains[-1].copy()
-    for date in range(dates - 1 - every, -1, -every):
+    for date in sorted(set(range(dates - 1)).difference(skipped), reverse=True):
         chosen = np.flatnonzero(paths.candidates[date])
         if len(chosen) < LEAST_CANDIDATES:
             continue

@@ -1,9 +1,12 @@
-"""Sources of randomness for one batch of paths. Each draw is shaped (n_paths, steps)."""
+"""Sources of randomness for one batch of paths. Each draw is shaped (n_paths, steps).
+
+A mean or a shape is one number, or one for each step.
+"""
 
 import numpy as np
 
 from pdesolvers.arrays import Array
-from pdesolvers.normal import quantile
+from pdesolvers.normal import Real, quantile
 
 LEADING_WAVES = 8
 SMALL_SHAPE = 0.1
@@ -42,12 +45,12 @@ class Draws:
     def normal(self, steps: int) -> Array:
         return self.rng.standard_normal((self.n_paths, steps))
 
-    def poisson(self, mean: float, steps: int) -> Array:
+    def poisson(self, mean: Real, steps: int) -> Array:
         return self.rng.poisson(mean, (self.n_paths, steps)).astype(float)
 
-    def gamma(self, shape: float, steps: int) -> Array:
+    def gamma(self, shape: Real, steps: int) -> Array:
         size = self.n_paths, steps
-        if 0 < shape < SMALL_SHAPE:
+        if np.ndim(shape) == 0 and 0 < shape < SMALL_SHAPE:
             return small_gamma(self.rng, shape, self.n_paths * steps).reshape(size)
         return self.rng.standard_gamma(shape, size)
 
@@ -78,7 +81,7 @@ class SobolDraws(Draws):
         waves = np.hstack([leading, super().normal(steps - leading.shape[1])])
         return np.asarray(idct(waves, norm="ortho", overwrite_x=True))
 
-    def poisson(self, mean: float, steps: int) -> Array:
+    def poisson(self, mean: Real, steps: int) -> Array:
         from scipy.special import pdtr
 
         if steps > 1:
@@ -86,7 +89,7 @@ class SobolDraws(Draws):
         cumulative = pdtr(np.arange(mean + 10 * mean**0.5 + 30), mean)
         return np.searchsorted(cumulative, self.uniform(1)).astype(float)
 
-    def gamma(self, shape: float, steps: int) -> Array:
+    def gamma(self, shape: Real, steps: int) -> Array:
         from scipy.special import gammaincinv
 
         if steps > 1 or shape == 0:

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from pdesolvers import checks
 from pdesolvers.contracts import (
     American,
+    AmericanBasket,
     Asian,
     Barrier,
     Basket,
@@ -27,6 +28,7 @@ from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
 from pdesolvers.montecarlo import american, claims
 from pdesolvers.montecarlo.draws import generator
 from pdesolvers.montecarlo.estimate import Claim, Estimate, Sampling, estimate
+from pdesolvers.montecarlo.greeks import Sensitivities, sensitivities
 from pdesolvers.montecarlo.paths import substeps
 
 DEFAULT_PATHS = 2**16
@@ -41,7 +43,7 @@ ERRORS_PER_TOLERANCE = 3
 
 @dataclass(frozen=True, kw_only=True)
 class MonteCarlo:
-    """Prices from simulated paths. The result's `error` is one standard error.
+    """Prices from simulated paths. The result's errors, of price and Greeks, are standard errors.
 
     Without `n_paths`, paths are added until three standard errors fit in the tolerance.
     `sampling` is "sobol", "antithetic" or "plain". `steps` counts the equally spaced dates on
@@ -90,29 +92,40 @@ class MonteCarlo:
             return "only BlackScholes has a bridge; watch it on dates with steps and bridge=False"
         if isinstance(option, American) and not self.bridge:
             return "for exercise on dates, FiniteDifference takes exercise_dates"
+        if isinstance(option, AmericanBasket):
+            return "it has no exercise rule for several assets"
+        if isinstance(option, Compound) and not isinstance(model, MultiBlackScholes):
+            left = option.underlying.expiry - option.expiry
+            if model.carry.after(option.expiry).paid_by(left):
+                return "the underlying option has no formula with a cash dividend in its life"
         return None
 
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
         if not self.supports(option, model):
             raise unsupported(self, option, model)
         tolerance = checks.tolerance(tolerance)
-        mean, error, observations = self._converge(option, model, tolerance)
+        rng = generator(self.seed)
+        claim, (mean, error, observations), n_paths = self._converge(option, model, tolerance, rng)
+        greeks = sensitivities(claim, option, model, n_paths, self.sampling, rng)
         floor = 0.0
         if isinstance(option, American) and not isinstance(model, MultiBlackScholes):
             floor = american.least_price(option, model)
+            if 0 < float(option.payoff(model.spot)) >= mean:  # the claim is the value of waiting
+                greeks = _exercised(option, greeks, floor - mean < 2 * error)
         half_width = float(stdtrit(observations - 1, 0.975)) * error
         price = max(mean, floor)
         interval = max(price - half_width, floor), price + half_width
-        return within(Result(price, error, "mc", interval=interval), tolerance)
+        return within(Result(price, error, "mc", interval=interval, **vars(greeks)), tolerance)
 
-    def _converge(self, option: Option, model: Model, tolerance: float | None) -> Estimate:
-        rng = generator(self.seed)
+    def _converge(
+        self, option: Option, model: Model, tolerance: float | None, rng: np.random.Generator
+    ) -> tuple[Claim, Estimate, int]:
         n_paths = self.n_paths or (DEFAULT_PATHS if tolerance is None else FIRST_PATHS)
         target = math.inf if tolerance is None else tolerance / ERRORS_PER_TOLERANCE
         while True:
             claim, found = self._estimate(option, model, n_paths, rng)
             if not found.error > target:
-                return found
+                return claim, found, n_paths
             shortfall = found.error / target
             # At best the error of Sobol points falls as 1 / n_paths; otherwise as its root.
             fewest = n_paths * shortfall ** (1 if self.sampling == "sobol" else 2)
@@ -145,6 +158,15 @@ class MonteCarlo:
         claim, fine = run(claims.claim(option, model, dates, 2 * refinement, self.bridge))
         excess = (fine.mean - coarse.mean) ** 2 - fine.error**2 - coarse.error**2
         return claim, fine._replace(error=math.sqrt(fine.error**2 + max(excess, 0.0)))
+
+
+def _exercised(option: Option, waiting: Sensitivities, in_doubt: bool) -> Sensitivities:
+    """The payoff's Greeks; if waiting may be as good, the distance from its own is their error."""
+    doubts = (
+        abs(waiting.delta - option.sign) + waiting.delta_error,
+        abs(waiting.gamma) + waiting.gamma_error,
+    )
+    return Sensitivities(option.sign, 0.0, *(in_doubt * doubt for doubt in doubts))
 
 
 def _heston_steps(model: Heston, expiry: float, n_paths: int) -> float:

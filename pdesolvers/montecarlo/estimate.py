@@ -27,10 +27,11 @@ class Claim:
     """What to average.
 
     `sample` gives a row of discounted payoffs, then a row for each control, whose true `means`
-    are known. The first control is the price on which the option is written.
+    are known. The first control is the price on which the option is written. Its second argument
+    multiplies the spot, for Greeks; the controls then mean nothing.
     """
 
-    sample: Callable[[Draws], Array]
+    sample: Callable[[Draws, float], Array]
     means: tuple[float, ...]
     steps: int
     factors: int  # sources of noise in each step
@@ -55,7 +56,7 @@ def estimate(
     if controlled and sampling == "antithetic":
         fitting = _pilot(claim, sampling, rng)
     slopes = _regress(fitting) if controlled else np.zeros(len(claim.means))
-    if controlled and claim.tail_slope is not None and _shortfall(claim, _moments([pilot[1:]])):
+    if controlled and claim.tail_slope is not None and _shortfall(claim, moments([pilot[1:]])):
         slopes[0], slopes[1:] = (
             claim.tail_slope,
             0.0,
@@ -64,67 +65,77 @@ def estimate(
 
     weights = np.zeros((2, len(pilot)))  # the rows pick the first control, and the hedged payoff
     weights[0, 1], weights[1, 0], weights[1, 1:] = 1.0, 1.0, -slopes
-    moments = _moments(weights @ batch for batch in _batches(claim, n_paths, sampling, rng))
-    unseen = max(unseen, exposure * _shortfall(claim, moments))
-    error = math.hypot(moments.errors[1], unseen, claim.bias)
-    return Estimate(float(moments.means[1] + slopes @ claim.means), error, moments.size)
+    found = moments(weights @ batch for batch in batches(claim, n_paths, sampling, rng))
+    unseen = max(unseen, exposure * _shortfall(claim, found))
+    error = math.hypot(found.errors[1], unseen, claim.bias)
+    return Estimate(float(found.means[1] + slopes @ claim.means), error, found.size)
 
 
-class _Moments(NamedTuple):
+class Moments(NamedTuple):
     means: Array
     errors: Array
     size: int
 
 
-def _moments(batches: Iterable[Array]) -> _Moments:
+def moments(parts: Iterable[Array]) -> Moments:
     """Each row's mean and standard error, merged batch by batch (Chan, Golub and LeVeque)."""
     count, means, scatter = 0, np.zeros(1), np.zeros(1)
-    for batch in batches:
+    for batch in parts:
         size, shift = batch.shape[1], batch.mean(axis=1) - means
         scatter = scatter + size * (batch.var(axis=1) + shift**2 * count / (count + size))
         count += size
         means = means + shift * size / count
-    return _Moments(means, np.sqrt(scatter / (count - 1) / count), count)
+    return Moments(means, np.sqrt(scatter / (count - 1) / count), count)
 
 
-def _shortfall(claim: Claim, moments: _Moments) -> float:
+def _shortfall(claim: Claim, found: Moments) -> float:
     """How far the first control fell below its known mean, if chance does not explain it."""
-    missing = claim.means[0] - float(moments.means[0])
-    return missing if missing > 3.5 * moments.errors[0] + 1e-12 * claim.means[0] else 0.0
+    missing = claim.means[0] - float(found.means[0])
+    return missing if missing > 3.5 * found.errors[0] + 1e-12 * claim.means[0] else 0.0
 
 
 def _pilot(claim: Claim, sampling: Sampling, rng: np.random.Generator) -> Array:
-    return np.hstack(list(_batches(claim, PILOT_PATHS, sampling, rng)))
+    return np.hstack(list(batches(claim, PILOT_PATHS, sampling, rng)))
 
 
-def _batches(
-    claim: Claim, n_paths: int, sampling: Sampling, rng: np.random.Generator
+def batches(
+    claim: Claim,
+    n_paths: int,
+    sampling: Sampling,
+    rng: np.random.Generator,
+    sample: Callable[[Draws], Array] | None = None,
 ) -> Iterator[Array]:
-    """Independent observations, one to a column: paths, mirrored pairs or whole scrambles."""
+    """Independent observations, one to a column: paths, mirrored pairs or whole scrambles.
+
+    They are of the claim's own rows, unless there is another `sample`.
+    """
+    sample = sample or (lambda draws: claim.sample(draws, 1.0))
     size = 2 ** max(int(math.log2(BATCH_VALUES / (claim.steps * claim.factors))), 3)
     if sampling == "sobol":
         points = 2 ** math.ceil(math.log2(n_paths / SCRAMBLES))
         for _ in range(SCRAMBLES):
-            yield _scramble_mean(claim, points, min(size, points), rng)
+            yield _scramble_mean(claim, sample, points, min(size, points), rng)
         return
     for first in range(0, n_paths, size):
         paths = min(size, n_paths - first)
         if sampling == "plain":
-            yield claim.sample(Draws(rng, paths))
+            yield sample(Draws(rng, paths))
         else:
-            rows = claim.sample(AntitheticDraws(rng, paths + paths % 2))
+            rows = sample(AntitheticDraws(rng, paths + paths % 2))
             yield rows.reshape(len(rows), 2, -1).mean(axis=1)
 
 
-def _scramble_mean(claim: Claim, points: int, size: int, rng: np.random.Generator) -> Array:
+def _scramble_mean(
+    claim: Claim, sample: Callable[[Draws], Array], points: int, size: int, rng: np.random.Generator
+) -> Array:
     from scipy.stats import qmc
 
     columns = min(claim.factors * min(claim.steps, LEADING_WAVES), MAX_SOBOL_COLUMNS)
     sobol = qmc.Sobol(columns, bits=30, seed=rng)
-    total = np.zeros((1 + len(claim.means), 1))
+    total = np.zeros((1, 1))
     for _ in range(points // size):
         centred = sobol.random(size) + 2.0**-31  # never 0, whose normal quantile is infinite
-        total += claim.sample(SobolDraws(rng, centred)).sum(axis=1, keepdims=True)
+        total = total + sample(SobolDraws(rng, centred)).sum(axis=1, keepdims=True)
     return total / points
 
 

@@ -24,7 +24,7 @@ def _minus_log_one_minus(x: float) -> float:
 def advance(
     variance_noise: Array,
     spot_noise: Array,
-    dt: float,
+    lengths: Array,
     v0: float,
     inflow: float,
     reversion: float,
@@ -37,13 +37,14 @@ def advance(
     whose exponential has mean one.
     """
     xi = max(xi, LEAST_XI)
-    decay = math.exp(-reversion * dt)
-    span = -math.expm1(-reversion * dt) / reversion if reversion else dt
-    loading = rho / xi * (1 + reversion * dt / 2) - rho * rho * dt / 4
     n_paths, steps = spot_noise.shape
     old, new = np.full(n_paths, v0), np.empty(n_paths)
     zs, log_moments = np.empty(n_paths), np.empty(n_paths)
     for step in range(steps):
+        dt = lengths[step]
+        decay = math.exp(-reversion * dt)
+        span = -math.expm1(-reversion * dt) / reversion if reversion else dt
+        loading = rho / xi * (1 + reversion * dt / 2) - rho * rho * dt / 4
         for path in range(n_paths):
             zs[path] = variance_noise[path, step]
         # Every path takes the quadratic draw, in a loop without branches that runs on vectors.

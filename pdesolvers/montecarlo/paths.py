@@ -7,8 +7,10 @@ import numpy as np
 from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
+from pdesolvers.horizon import spanning
 from pdesolvers.models import BlackScholes, Heston, Merton, Model, MultiBlackScholes, VarianceGamma
 from pdesolvers.montecarlo.draws import Draws, generator
+from pdesolvers.montecarlo.timeline import Timeline
 
 BATCH_VALUES = 2**15  # numbers drawn at a time: few enough to stay in the processor's cache
 MAX_VALUES = 500_000_000
@@ -28,6 +30,7 @@ def simulate(
 
     The shape is (n_paths, steps + 1), with a last axis over the assets for `MultiBlackScholes`.
     `drift` is the expected yearly growth rate of the price, by default rate - dividend_yield.
+    Cash dividends come off on top of that, and the price on an ex-date is without its dividend.
 
     >>> paths = simulate(BlackScholes(50, 0.1, 0.2), expiry=1.5, steps=50, n_paths=200, seed=1)
     >>> paths.shape, float(paths[0, 0])
@@ -42,23 +45,22 @@ def simulate(
     drift = None if drift is None else checks.rate("drift", drift)
     rng = generator(checks.seed(seed))
 
+    timeline = Timeline.of(model, expiry, steps)
     paths = np.empty((n_paths, steps + 1, *start.shape))
-    batch = max(BATCH_VALUES // (steps * start.size * substeps(model, expiry / steps)), 8)
+    width = timeline.times.size * start.size * substeps(model, expiry / steps)
+    batch = max(BATCH_VALUES // width, 8)
     for first in range(0, n_paths, batch):
         block = paths[first : first + batch]
-        returns = log_returns(model, expiry / steps, steps, Draws(rng, len(block)), drift)
+        returns = log_returns(model, timeline, Draws(rng, len(block)), drift)
+        if timeline.cash.any():
+            logs = timeline.after_dividends(returns.cumsum(axis=1), float(start))
+            returns = np.diff(logs[:, timeline.dates], prepend=0.0)
         compound(start, returns, out=block)
-    return paths
+    return spanning(paths, expiry)
 
 
 def spots(model: Model) -> Array:
     return np.array(model.spots if isinstance(model, MultiBlackScholes) else model.spot)
-
-
-def growth(model: Model) -> Array:
-    """The risk-neutral growth rate of each price."""
-    yields = model.flat_yields if isinstance(model, MultiBlackScholes) else model.flat_yield
-    return np.asarray(np.subtract(model.flat_rate, yields))
 
 
 def compound(start: Array, returns: Array, out: Array | None = None) -> Array:
@@ -73,17 +75,18 @@ def compound(start: Array, returns: Array, out: Array | None = None) -> Array:
 
 
 def log_returns(
-    model: Model, dt: float, steps: int, draws: Draws, drift: float | None = None
+    model: Model, timeline: Timeline, draws: Draws, drift: float | None = None
 ) -> Array:
-    """Log returns over steps of `dt` years: exact in distribution for every model but Heston's."""
+    """Log returns before cash dividends: exact in distribution for every model but Heston's."""
+    dt, steps = timeline.lengths, timeline.times.size
     match model:
         case BlackScholes():
             returns = draws.normal(steps)
-            returns *= model.vol * math.sqrt(dt)
+            returns *= model.vol * np.sqrt(dt)
             compensator = np.array(-(model.vol**2) / 2)
         case MultiBlackScholes():
             noise = np.stack([draws.normal(steps) for _ in model.spots], axis=-1)
-            loadings = factor_loadings(model).T * math.sqrt(dt)
+            loadings = factor_loadings(model).T * np.sqrt(dt)
             returns = (noise.reshape(-1, len(loadings)) @ loadings).reshape(noise.shape)
             compensator = -np.square(model.vols) / 2
         case Merton():
@@ -91,8 +94,9 @@ def log_returns(
             counts = draws.poisson(model.jump_intensity * dt, steps)
             jumped = counts > 0  # few steps do, so only those pay for a root
             noise, jumps = returns[jumped], counts[jumped]
-            returns *= model.vol * math.sqrt(dt)
-            noise *= np.sqrt(model.vol**2 * dt + model.jump_vol**2 * jumps)
+            returns *= model.vol * np.sqrt(dt)
+            lengths = np.broadcast_to(dt, jumped.shape)[jumped] if np.ndim(dt) else dt
+            noise *= np.sqrt(model.vol**2 * lengths + model.jump_vol**2 * jumps)
             returns[jumped] = noise + model.jump_mean * jumps
             compensator = np.array(-(model.vol**2) / 2 - model.jump_intensity * model.mean_jump)
         case VarianceGamma():
@@ -106,7 +110,7 @@ def log_returns(
         case Heston():
             returns, _ = heston_steps(model, dt, steps, draws)
             compensator = np.array(0.0)
-    returns += ((growth(model) if drift is None else drift) + compensator) * dt
+    returns += ((timeline.growth if drift is None else drift) + compensator) * dt
     return returns
 
 
@@ -147,14 +151,15 @@ def substeps(model: Model, dt: float) -> int:
     return max(math.ceil(dt * pace - 1e-9), 1)
 
 
-def heston_steps(model: Heston, dt: float, steps: int, draws: Draws) -> tuple[Array, Array]:
+def heston_steps(model: Heston, dt: float | Array, steps: int, draws: Draws) -> tuple[Array, Array]:
     """Driftless log returns, and the variance at the end of each step."""
     from pdesolvers.montecarlo.heston import advance
 
-    parts = substeps(model, dt)
+    parts = substeps(model, float(np.max(dt)))
+    lengths = np.repeat(np.broadcast_to(dt, steps) / parts, parts)
     returns, variances = draws.normal(steps * parts), draws.normal(steps * parts)
     inflow, reversion = model.kappa * model.theta, model.kappa + model.vol_risk_price
-    advance(variances, returns, dt / parts, model.v0, inflow, reversion, model.xi, model.rho)
+    advance(variances, returns, lengths, model.v0, inflow, reversion, model.xi, model.rho)
     if parts > 1:
         returns = returns.reshape(-1, steps, parts).sum(axis=2)
     return returns, variances[:, parts - 1 :: parts]

@@ -8,10 +8,10 @@ from typing import Protocol, Self, TypeVar
 
 from pdesolvers import checks
 from pdesolvers.analytic.engine import Analytic
-from pdesolvers.contracts import Basket, Digital, European, Option, is_standard
+from pdesolvers.contracts import AmericanBasket, Basket, Digital, European, Option, is_standard
 from pdesolvers.engine import Result, Surface, unsupported, within
 from pdesolvers.errors import InputError
-from pdesolvers.models import BlackScholes, Model, MultiBlackScholes
+from pdesolvers.models import BlackScholes, Model, MultiBlackScholes, has_cash_dividends, is_flat
 from pdesolvers.spectral import collocation, one_asset, two_assets
 
 MAX_NODES = 257
@@ -49,16 +49,22 @@ class Spectral:
             checks.count("nodes", self.nodes, low=9, high=MAX_NODES)
 
     def supports(self, option: Option, model: Model) -> bool:
-        if not is_standard(option):
+        if not is_standard(option) or self.objection(option, model):
             return False
         if isinstance(option, Basket) and isinstance(model, MultiBlackScholes):
             return len(option.weights) == len(model.spots) == 2
         return isinstance(option, European | Digital) and isinstance(model, BlackScholes)
 
+    def objection(self, option: Option, model: Model) -> str | None:
+        return _objection(option, model)
+
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
         if not self.supports(option, model):
             raise unsupported(self, option, model)
-        tolerance = checks.tolerance(tolerance)
+        result = self._price(option, model.flattened(option.expiry), checks.tolerance(tolerance))
+        return _on_curves(result, option, model)
+
+    def _price(self, option: Option, model: Model, tolerance: float | None) -> Result:
         if isinstance(option, Basket) and isinstance(model, MultiBlackScholes):
             basket = partial(two_assets.solve, option, model)
             return self._refine(lambda n: basket(n - 1), two_assets.unit(option, model), tolerance)
@@ -117,9 +123,11 @@ class ChebyshevCollocation:
             checks.positive("spot_max", self.spot_max)
 
     def supports(self, option: Option, model: Model) -> bool:
-        return (
-            isinstance(option, European) and is_standard(option) and isinstance(model, BlackScholes)
-        )
+        covered = isinstance(option, European) and isinstance(model, BlackScholes)
+        return covered and is_standard(option) and not self.objection(option, model)
+
+    def objection(self, option: Option, model: Model) -> str | None:
+        return _objection(option, model)
 
     def price(self, option: Option, model: Model, tolerance: float | None = None) -> Result:
         if not (
@@ -134,13 +142,29 @@ class ChebyshevCollocation:
         if spot_max <= highest:
             raise InputError(f"spot_max={spot_max:g} must be above both the spot and the strike")
         surface = collocation.solve(
-            option, model, spot_max, self.degree, self.steps, self.oversampling
+            option,
+            model.flattened(option.expiry),
+            spot_max,
+            self.degree,
+            self.steps,
+            self.oversampling,
         )
         price, delta, gamma = collocation.greeks(surface, model.spot)
         better = Spectral().price(option, model)
         error = abs(price - better.price) + better.error
-        result = Result(price, error, "spectral", delta, gamma, surface)
+        result = _on_curves(Result(price, error, "spectral", delta, gamma, surface), option, model)
         return within(result, tolerance, "raise degree and steps, or use method='spectral'")
+
+
+def _objection(option: Option, model: Model) -> str | None:
+    if isinstance(option, AmericanBasket):
+        return "it has no early exercise"
+    return "it takes no cash dividends" if has_cash_dividends(model, option.expiry) else None
+
+
+def _on_curves(result: Result, option: Option, model: Model) -> Result:
+    """Zero rates give the right price today, but not at the later times of a surface."""
+    return result if is_flat(model, option.expiry) else replace(result, surface=None)
 
 
 def _remedy(nodes: int | None) -> str:

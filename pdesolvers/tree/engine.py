@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from pdesolvers import checks
+from pdesolvers.carry import SAME_TIME
 from pdesolvers.contracts import American, European, Option
 from pdesolvers.engine import Boundary, Result, Surface, unsupported
 from pdesolvers.fd import certain, exercise, mesh, readout, schemes
 from pdesolvers.fd.refine import Solution, afford, refine, vouch
 from pdesolvers.fd.settings import check_exercise_dates
-from pdesolvers.models import BlackScholes, Model
+from pdesolvers.models import BlackScholes, Model, is_flat
 
 __all__ = ["BinomialTree"]
 
@@ -24,7 +25,8 @@ class BinomialTree:
     """Calls and puts on deeper and deeper recombining trees, extrapolated.
 
     `exercise_dates` lets an American option be exercised only on that many evenly spaced dates,
-    the last of them at expiry.
+    the last of them at expiry. Under curves or cash dividends the steps are taken in pairs, as a
+    trinomial tree, and the result has no surface or boundary.
 
     >>> put, model = American("put", 60, 1.5), BlackScholes(spot=60, rate=0.1, vol=0.2)
     >>> round(BinomialTree().price(put, model, tolerance=1e-4).price, 3)
@@ -48,13 +50,31 @@ class BinomialTree:
         if model.vol * math.sqrt(option.expiry) < certain.LEAST_DEVIATION:
             return certain.price(option, model, self.exercise_dates, "tree")
         rounding = 1e-10 * scale
+        solve = partial(_solve_trinomial, option, model, self.exercise_dates)
+        if is_flat(model, option.expiry):
+            solve = partial(_solve, option, model.flattened(option.expiry), self.exercise_dates)
         solution, error = refine(
-            partial(_solve, option, model, self.exercise_dates),
+            solve,
             max(tolerance - rounding, rounding),
             smooth=not isinstance(option, American),
         )
         floor = exercise.least_price(option, model, self.exercise_dates)
         return vouch(solution.result("tree", error + rounding), tolerance, floor)
+
+
+def _solve_trinomial(option: Option, model: BlackScholes, dates: int | None, size: int) -> Solution:
+    from pdesolvers.tree import lattice
+
+    american = isinstance(option, American)
+    on_dates = np.linspace(0, option.expiry, dates + 1)[1:] if american and dates else np.zeros(0)
+    periods = model.carry.periods(on_dates)
+    marked = np.abs(np.subtract.outer(periods.ends, on_dates)).min(1, initial=1) < 2 * SAME_TIME
+    fineness = 2.0 * size
+    stages = math.sqrt(np.searchsorted(periods.ends, option.expiry) + 2)
+    afford(int(16 * fineness), int(3 * fineness**2 * stages), _MOST_WORK)
+    terms = np.array([[option.sign, option.strike, option.expiry, model.spot, model.vol, 0, 0]])
+    readings = lattice.values(terms, periods, marked, american and not dates, fineness)[0]
+    return Solution(readings, 0.0, lambda: (None, None))
 
 
 def _solve(option: Option, model: BlackScholes, dates: int | None, size: int) -> Solution:
@@ -99,7 +119,7 @@ def _solve(option: Option, model: BlackScholes, dates: int | None, size: int) ->
 
     def describe() -> tuple[Surface, Boundary | None]:
         inner = slice(half // 4, -(half // 4))  # pruning spoils the outermost nodes
-        surface = readout.surface(times, (spots[inner],), values[:, inner], growth)
+        surface = readout.surface(times, (spots[inner],), values[:, inner], growth * times)
         if not isinstance(option, American) or dates:
             return surface, None
         nodes = np.outer(np.exp(growth * times), spots[inner])

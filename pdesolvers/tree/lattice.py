@@ -51,9 +51,9 @@ def values(options: Array, periods: Periods, dates: BoolArray, anytime: bool, si
                     drop = end[ESCROW] - table[period - 1, ESCROW]
                     _carry_over(old_nodes, now, old_count, nodes, spare, count, drop)
                     now, spare = spare, now
-            if (anytime and end[CASH] > 0) or (end[DATE] > 0 and period < last):
-                # On a date of its own, a dividend is gone by the time the holder may exercise.
-                gone = 0.0 if anytime else end[CASH] * cash / strike
+            if (anytime and end[CASH] > 0) or (end[DATE] > 0 and (period < last or end[CASH] > 0)):
+                # A call is exercised just before the price drops, and a put just after.
+                gone = 0.0 if sign > 0 or anytime else end[CASH] * cash / strike
                 for i in range(count):
                     spare[i] = sign * (max(nodes[i] * shares - gone, 0.0) - cash)
                 exercise_on_date(now[:count], spare[:count])

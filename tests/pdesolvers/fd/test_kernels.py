@@ -36,7 +36,7 @@ def test_the_march(rule, rate, dividend_yield):
     ends, terms = np.tile([91.0, 0], (6, 1)), (-1.0, 100.0, rate, dividend_yield, 0.14)
     dates, kept = np.zeros(6, dtype=bool), np.array([0, 5])
     history, _ = march.march(
-        payoff, bands, weights, ends, kept, rule, dates, SPOTS, np.ones(6), terms
+        payoff, bands, weights, ends, kept, rule, dates, SPOTS, np.ones(6), terms, march.NO_JUMPS
     )
 
     now = before = payoff

@@ -77,7 +77,7 @@ def andersen_step(v, z, w, dt, kappa, theta, xi, rho):
 def test_the_heston_kernel_is_andersens_scheme(xi, rho):
     z, w = np.random.default_rng(1).standard_normal((2, 20, 16))
     variances, returns = z.copy(), w.copy()
-    advance(variances, returns, 1 / 16, 0.3, 2 * 0.09, 2.0, xi, rho)
+    advance(variances, returns, np.full(returns.shape[1], 1 / 16), 0.3, 2 * 0.09, 2.0, xi, rho)
     before = np.hstack([np.full((20, 1), 0.3), variances[:, :-1]])
     plain = np.vectorize(andersen_step)(before, z, w, 1 / 16, 2.0, 0.09, xi, rho)
     assert np.array([variances, returns]) == pytest.approx(np.array(plain), abs=1e-12)
