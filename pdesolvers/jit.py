@@ -1,6 +1,7 @@
 """How every inner loop of both packages is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -25,11 +26,36 @@ def compiled(
 
     def compile_(function: _Function) -> _Function:
         try:
-            return cast(_Function, _njit(*signature, cache=True, **options)(function))
+            return cast(
+                _Function, _loading_lightly(_njit(*signature, cache=True, **options)(function))
+            )
         except RuntimeError:
             return cast(_Function, _njit(*signature, **options)(function))
 
     return compile_
+
+
+def _loading_lightly(dispatcher: Any) -> Any:
+    """Before it reads its cache, numba imports all that compiling could need, SciPy included.
+
+    Stored machine code needs only the memory runtime. Should numba's private names change, the
+    kernel loads in the ordinary way.
+    """
+    with suppress(AttributeError, ImportError):
+        from numba.core.runtime import rtsys
+
+        cache, start = dispatcher._cache, rtsys.initialize
+        ordinary, stored = cache.load_overload, cache._load_overload
+
+        def load(signature: Any, context: Any) -> Any:
+            with suppress(Exception):
+                start(context)
+                if (found := stored(signature, context)) is not None:
+                    return found
+            return ordinary(signature, context)
+
+        cache.load_overload = load
+    return dispatcher
 
 
 def kernel(function: _Function) -> _Function:

@@ -25,7 +25,10 @@ Number = float | None
 
 
 def compare(
-    spot: Annotated[float, Option(help="Today's price of the underlying.")],
+    *,
+    spot: Annotated[
+        Number, Option(help="Today's price of the underlying, unless --chain states it.")
+    ] = None,
     strike: Annotated[list[float], Option(help="Repeat it for a row of strikes.")],
     expiry: Annotated[str, Option(help="Years or calendar days: 1.5y, 49d.")],
     kind: options.Kind = "call",
@@ -34,10 +37,17 @@ def compare(
     barrier: options.Barrier = None,
     style: options.Style = None,
     model: Annotated[
-        str, Option(help="black-scholes, heston, merton or variance-gamma.")
-    ] = "black-scholes",
-    rate: options.Rate = 0.0,
-    dividend_yield: options.DividendYield = 0.0,
+        str | None,
+        Option(
+            help="black-scholes, heston, merton or variance-gamma.  "
+            "[default: black-scholes; heston with --chain]"
+        ),
+    ] = None,
+    rate: Annotated[
+        str | None,
+        Option(help="A yearly decimal, or a Treasury or FRED file's last curve.  [default: 0]"),
+    ] = None,
+    dividend_yield: Annotated[Number, Option(help="Yield or borrow, as a yearly decimal.")] = None,
     vol: Annotated[Number, Option(help="Volatility, as a yearly decimal; not for Heston.")] = None,
     v0: Annotated[Number, Option(help="Heston: today's variance.")] = None,
     kappa: Annotated[Number, Option(help="Heston: the variance's speed of reversion.")] = None,
@@ -64,6 +74,19 @@ def compare(
         Number, Option(help="Those paths' yearly growth.  [default: risk-neutral]")
     ] = None,
     json: options.Json = False,
+    dividends: Annotated[
+        list[str] | None,
+        Option(metavar="TIME=CASH", help="A cash dividend and its ex-date: 29d=1.5. Repeatable."),
+    ] = None,
+    underlying: Annotated[str | None, Option(help="stock or future.  [default: stock]")] = None,
+    chain: Annotated[
+        str | None, Option(help="Fit the model to these quotes: a file, or a ticker.")
+    ] = None,
+    quote_time: Annotated[str | None, Option(help="Of the chain, unless it states it.")] = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
+    offline: options.Offline = False,
 ) -> None:
     """Price an option under a model, by every method and by replication.
 
@@ -72,6 +95,7 @@ def compare(
       replicate compare --kind put --spot 50 --strike 60 --expiry 1.5y --rate 0.1 --vol 0.2
     """
     from pdesolvers.errors import SolverError
+    from replicate.cli import dated
     from replicate.cli.contracts import CONTRACTS, build
     from replicate.strategy import comparison
 
@@ -80,11 +104,21 @@ def compare(
         "contract", contract, CONTRACTS, kind=kind, strike=strike[0], expiry=_years(expiry),
         cash=cash, barrier=barrier, style=style,
     )  # fmt: skip
-    market = build(
-        "model", model, _MODELS, spot=spot, rate=rate, dividend_yield=dividend_yield, vol=vol,
-        v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho, vol_risk_price=vol_risk_price,
-        jump_intensity=jump_intensity, jump_mean=jump_mean, jump_vol=jump_vol, nu=nu,
+    given: dict[str, Any] = dict(  # noqa: C408
+        dividend_yield=dividend_yield, dividends=dividends and [*map(_dividend, dividends)],
+        underlying=underlying, vol=vol, v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho,
+        vol_risk_price=vol_risk_price, jump_intensity=jump_intensity, jump_mean=jump_mean,
+        jump_vol=jump_vol, nu=nu,
     )  # fmt: skip
+    reading = {"quote_time": quote_time, "columns": columns, "header": header, "sheet": sheet}
+    model = model or ("heston" if chain else "black-scholes")
+    interest, fit_error = None if rate is None else dated.rate(rate, None), None
+    if chain:
+        _refuse(given, "chain= gives the model its parameters and carry")
+        market, fit_error = _fitted(chain, model, interest, spot=spot, offline=offline, **reading)
+    else:
+        _refuse(reading, "there is no chain= to read")
+        market = build("model", model, _MODELS, spot=spot, rate=interest or 0.0, **given)
     settings: dict[str, Any] = {"tolerance": tolerance, "n_paths": n_paths, "steps": steps}
     settings |= {"seed": seed, "drift": drift}
     table = comparison.compare(option, market, strike, methods=method or None, **settings)
@@ -92,22 +126,68 @@ def compare(
     terms = {name: value for name, value in asdict(option).items() if name != "strike"}
     if json:
         inputs = {"contract": contract, **terms, "model": model, **asdict(market), **settings}
+        inputs |= {} if fit_error is None else {"fit_error": fit_error}
         output.print_json(inputs | {"table": table.to_dict("records")})
     else:
         print(f"{type(option).__name__}: {_listed(terms)} (times in years)")
-        print(f"{type(market).__name__}: {_listed(asdict(market))}\n", flush=True)
+        print(f"{type(market).__name__}: {_listed(_described(market, option.expiry))}")
+        if fit_error is not None:
+            print(f"Fitted to {chain}, missing by {100 * fit_error:.2f} volatility points (rms)")
+        print(flush=True)
         _show(table, flags=list(settings))
     if table["price"].isna().all():
         raise SolverError("no method gave a price; the notes say why")
 
 
-def _years(expiry: str) -> float:
+def _years(text: str, name: str = "expiry") -> float:
     from pdesolvers.errors import InputError
 
-    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)([yd]?)", expiry)
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)([yd]?)", text)
     if not found or (not found[2] and float(found[1]) > _LONGEST_BARE_EXPIRY):
-        raise InputError(f"expiry={expiry} is unclear; give years as 1.5y, or calendar days as 49d")
+        raise InputError(f"{name}={text} is unclear; give years as 1.5y, or calendar days as 49d")
     return float(found[1]) / (365 if found[2] == "d" else 1)
+
+
+def _dividend(text: str) -> tuple[float, float]:
+    from pdesolvers.errors import InputError
+    from replicate.cli.dated import is_number
+
+    time, _, cash = text.rpartition("=")
+    if not (time and is_number(cash)):
+        raise InputError(f"dividends={text} is unclear; write the wait and the cash, as in 29d=1.5")
+    return _years(time, "dividends"), float(cash)
+
+
+def _refuse(flags: dict[str, Any], reason: str) -> None:
+    from pdesolvers.errors import InputError
+
+    if unused := [f"{name}=" for name, value in flags.items() if value is not None]:
+        raise InputError(f"{reason}; leave out {', '.join(unused)}")
+
+
+def _fitted(source: str, model: str, rate: Any, **reading: Any) -> tuple[Any, float]:
+    """The model that fits a chain best, and its error in volatility."""
+    from replicate.market import load_chain
+    from replicate.surface.calibrated import fit_model
+    from replicate.surface.whole_chain import market_smiles
+
+    found = fit_model(market_smiles(load_chain([source], **reading), rate, None)[0], model)
+    return found.model, found.rms_error
+
+
+def _described(market: Any, years: float) -> dict[str, Any]:
+    """The model's fields, with a curve as its zero rate to expiry."""
+    from pdesolvers import Curve
+
+    terms = dict(vars(market))
+    for name in ("rate", "dividend_yield"):
+        if isinstance(terms[name], Curve):
+            terms[name] = f"{terms[name].zero(years):.4g} to expiry on a curve"
+    if paid := terms.pop("dividends"):
+        terms["dividends"] = " and ".join(f"{cash:g} at {time:.4g}" for time, cash in paid)
+    if terms["underlying"] == "stock":
+        del terms["underlying"]
+    return terms
 
 
 def _listed(terms: dict[str, Any]) -> str:

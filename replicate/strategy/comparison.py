@@ -25,7 +25,10 @@ from replicate.strategy.fitting import fit
 __all__ = ["compare"]
 
 # In order of trust: a row is measured against the first that priced the same contract.
-METHODS = ("analytic", "spectral", "fd", "tree", "mc", "fd_on_dates", "mc_on_dates", "replication")
+METHODS = (
+    "analytic", "spectral", "integral", "fd", "tree", "mc", "fd_on_dates", "mc_on_dates",
+    "replication",
+)  # fmt: skip
 COLUMNS = (
     "strike", "method", "price", "error", "difference", "reference", "delta", "implied_vol",
     "seconds", "note",
@@ -174,7 +177,12 @@ def _replicate(option: Any, model: Model, settings: _Settings) -> pde.Result:
     paths = pde.simulate(
         model, option.expiry, settings.steps, settings.n_paths, settings.seed, settings.drift
     )
-    strategy = fit(option, paths, model.flat_rate, model.flat_yield)
+    carry = model.carry
+    terms: dict[str, Any] = {}
+    if paid := carry.paid_by(option.expiry):
+        terms["dividends"] = paid
+    rates: list[Any] = [c.rates[0] if c.is_flat else c for c in (carry.rate, carry.dividend_yield)]
+    strategy = fit(option, paths, *rates, **terms)
     delta = strategy.delta(0.0, model.spot)
     return pde.Result(strategy.price, strategy.standard_error, "replication", delta)
 
@@ -231,12 +239,21 @@ def _implied_vols(table: pd.DataFrame, option: Option, model: Model) -> ArrayLik
     american = isinstance(option, pde.American)
     if isinstance(model, pde.MultiBlackScholes) or not (american or type(option) is pde.European):
         return math.nan
-    invert = pde.american_implied_vol if american else pde.implied_vol
-    prices = np.array([table["price"], table["price"] - table["error"]])
+    carry = model.carry
+    terms: dict[str, Any] = {"rate": carry.rate, "dividend_yield": carry.dividend_yield}
+    invert: Callable[..., Any] = pde.implied_vol
+    if american:
+        invert = partial(pde.american_implied_vol, dividends=carry.dividends)
+    elif carry.paid_by(option.expiry):
+        return math.nan  # Black's formula on the forward would give another volatility
+    prices, strikes = np.array([table["price"], table["price"] - table["error"]]), table["strike"]
     vols, lowest = invert(
-        prices, option.kind, strike=table["strike"].to_numpy(),
-        expiry=option.expiry, spot=model.spot, rate=model.flat_rate,
-        dividend_yield=model.flat_yield,
-    )  # fmt: skip
+        prices,
+        option.kind,
+        strike=strikes.to_numpy(),
+        expiry=option.expiry,
+        spot=model.spot,
+        **terms,
+    )
     # A price within its own error of the floor would turn that error into a volatility.
     return np.where(np.isnan(lowest), np.nan, vols)

@@ -16,7 +16,7 @@ PAIR = pde.MultiBlackScholes((75, 75), 0.1, (0.4, 0.4), 0.5)
     ("option", "model", "method"),
     [
         (PUT, HESTON, "analytic"),
-        (pde.American("put", 60, 1.5), MARKET, "fd"),
+        (pde.American("put", 60, 1.5), MARKET, "integral"),
         (pde.Basket("put", 150, 4, (1, 1)), PAIR, "spectral"),
         (pde.Asian("put", 60, 1.5, fixings=3), MARKET, "mc"),
     ],
@@ -28,7 +28,7 @@ def test_the_default_is_the_first_method_that_applies(option, model, method):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((pde.American("put", 60, 1), MARKET, "analytic"), "use method='fd' or 'tree' or 'mc'"),
+        ((pde.American("put", 60, 1), MARKET, "analytic"), "use method='integral' or 'fd'"),
         ((PUT, HESTON, pde.Spectral()), "use method='analytic' or 'fd' or 'mc'"),
         ((pde.Lookback("put", 50, 1, "fixed"), HESTON), "bridge=False"),
         ((PUT, MARKET, pde.FiniteDifference(scheme="adi")), "needs several factors"),

@@ -150,4 +150,4 @@ def test_a_subclass_with_its_own_payoff_is_not_taken_for_its_parent():
         pass
 
     assert not FiniteDifference().supports(Power("put", 60, 1), MODEL)
-    assert not FiniteDifference().supports(PUT, pde.Merton(50, 0.1, 0.2, 1, 0, 0.1))
+    assert not FiniteDifference().supports(PUT, pde.VarianceGamma(50, 0.1, 0.2, 0.2, 0))
