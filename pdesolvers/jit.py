@@ -42,7 +42,7 @@ def _loading_lightly(dispatcher: Any) -> Any:
     kernel loads in the ordinary way.
     """
     with suppress(AttributeError, ImportError):
-        from numba.core.runtime import rtsys
+        from numba.core.runtime.nrt import rtsys
 
         cache, start = dispatcher._cache, rtsys.initialize
         ordinary, stored = cache.load_overload, cache._load_overload

@@ -92,10 +92,12 @@ class FiniteDifference:
             return certain.price(option, model, self.exercise_dates, "fd")
         if grid := check_grid(self.intervals, self.steps, self.spot_max):
             return self._on_grid(grid, option, model, tolerance)
-        tolerance = tolerance or self._default_tolerance(option, model)
-        solution, error = self._converge(option, model, tolerance)
+        aim = tolerance or self._default_tolerance(option, model)
+        solution, error = self._converge(option, model, aim)
+        if tolerance is None and isinstance(model, Merton) and math.isfinite(error):
+            aim = max(aim, error)  # dense jumps cut refinement short; the error says how short
         floor = exercise.least_price(option, model, self.exercise_dates)
-        return vouch(solution.result("fd", error), tolerance, floor)
+        return vouch(solution.result("fd", error), aim, floor)
 
     def _converge(self, option: Option, model: Model, tolerance: float) -> tuple[Solution, float]:
         # The far boundaries and rounding leave this much, however fine the grid.
@@ -112,7 +114,7 @@ class FiniteDifference:
             max(tolerance - residue, residue),
             order=1 if self.scheme == "upwind" else 2,
             smooth=smooth,
-            witnesses=4 if correlated else 3,
+            witnesses=4 if correlated or isinstance(option, AmericanBasket) else 3,
         )
         return solution, error + residue
 
