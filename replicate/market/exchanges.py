@@ -65,6 +65,10 @@ class Exchange:
         """The zone-free local time of a moment, of a local time, or of a bare date's close."""
         return self.clock(time) if time.tzinfo is not None else _local(self, time)
 
+    def start_of(self, day: pd.Timestamp) -> pd.Timestamp:
+        """The local time from which prices are that day's."""
+        return day if self.opening is None else day + self.opening
+
     def last_close(self, clock: pd.Timestamp) -> pd.Timestamp:
         """The last closing time at or before a local time."""
         return _last_close(self, clock)

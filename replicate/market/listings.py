@@ -189,8 +189,11 @@ def is_adjusted(root: str) -> bool:
     return bool(re.fullmatch(r"[A-Z]+\d", root))
 
 
-def read_listings(path: str | os.PathLike[str]) -> list[Listing]:
-    """The entries of a TOML file of `[[listing]]` blocks, each with `roots` and their terms."""
+def read_listings(path: str | os.PathLike[str], over: Iterable[Listing] = ()) -> list[Listing]:
+    """The entries of a TOML file of `[[listing]]` blocks, each with `roots` and their terms.
+
+    A root that is among `over` keeps from there the terms that the file leaves out.
+    """
     try:
         blocks = tomllib.loads(Path(path).read_text("utf-8-sig")).get("listing")
     except (OSError, ValueError, RecursionError) as error:
@@ -200,24 +203,34 @@ def read_listings(path: str | os.PathLike[str]) -> list[Listing]:
             f'{path} lists no roots; begin each entry with [[listing]] and roots = ".."'
         )
     try:
-        return [listing for block in blocks for listing in _entries(block)]
+        return [listing for block in blocks for listing in _entries(block, over)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _entries(block: dict[str, Any]) -> Iterable[Listing]:
+def _entries(block: dict[str, Any], over: Iterable[Listing]) -> Iterable[Listing]:
     keys = ["roots", *(field.name for field in fields(Listing)[1:])]
     terms = {checks.choice("a key", key, keys): value for key, value in block.items()}
     roots = terms.pop("roots", None)
     roots = roots.split() if isinstance(roots, str) else roots
     if not roots or not isinstance(roots, list):
         raise InputError('each [[listing]] needs its roots, as in roots = "SPX SPXW"')
-    return [Listing(root, **terms) for root in roots]
+    entries = [Listing(root, **terms) for root in roots]
+    terms.pop("guessed", None)
+    # The same letters on another exchange are another contract.
+    known = {old.root: old for old in over if terms.get("calendar", old.calendar) == old.calendar}
+    known = {root: old for root, old in known.items() if old.calendar != CME or "calendar" in terms}
+    return [known[new.root].stating(**terms) if new.root in known else new for new in entries]
 
 
 @cache
-def _table(path: str | Path) -> list[Listing]:
-    return read_listings(path) if path else []
+def _built_in() -> list[Listing]:
+    return read_listings(Path(__file__).with_name("roots.toml"))
+
+
+@cache
+def _table(path: str) -> list[Listing]:
+    return read_listings(path, _built_in()) if path else []
 
 
 @lru_cache(maxsize=4_096)
@@ -232,7 +245,7 @@ def _look_up(marked: str, calendar: str | None, user_table: str) -> Listing:
             return listing
     # Unless they are said to be futures, ES and CL are shares.
     wanted = (US, INDIA, CRYPTO, EUREX) if calendar is None else (calendar,)
-    for listing in _table(Path(__file__).with_name("roots.toml")):
+    for listing in _built_in():
         if listing.root == root and listing.calendar in wanted:
             return listing
     if calendar in (US, None) and is_adjusted(root):

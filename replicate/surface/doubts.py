@@ -5,21 +5,21 @@ from collections.abc import Iterator
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
-from pdesolvers.curve import Curve, zero_rate
+from pdesolvers.curve import Curve, Rate, zero_rate
 from pdesolvers.errors import InputError
 from replicate.market import Chain
 from replicate.market.rows import Rows
 from replicate.market.units import REMEDY
 from replicate.surface.quoted_smile import MarketSmile
 from replicate.surface.series_terms import Found
-from replicate.surface.shared_terms import FAR_FROM_SPOT, Given
+from replicate.surface.shared_terms import FAR_FROM_SPOT, SOON, Given
 
 _RATE_MATTERS = 14 / 365
 _LEAST_VOL, _LOW_VOL, _HIGH_VOL = 0.002, 0.02, 4.0
 _HIGH_IN_HOURS = 10.0  # a day's moves come in its few trading hours, so the last ones' run higher
 _MOST_DEVIATION = 3.0  # volatility times the root of the time: an option worth 87% of the spot
 _CHEAP = 1e-4  # of the forward
-_OTHER_YIELD = 0.1
+_OTHER_YIELD, _LAG = 0.1, 0.005  # a year, and of the spot
 _HEAVY_BORROW = 1.5
 
 
@@ -47,7 +47,7 @@ def of_carry(chain: Chain, smile: MarketSmile, given: Given, found: Found) -> It
     if unknown_rate and underlying != "coin":  # prices in coin are forward prices
         used = f"{smile.rate:.2%}, the growth of the forwards," if smile.rate else "zero"
         yield f"the quotes do not determine the interest rate, so {used} is used; pass rate="
-    elif found.disagrees:
+    if found.disagrees and not (unknown_rate and smile.rate_source == "assumed"):
         remedy = "check dividends= and rate=" if given.dividends else "pass dividends="
         yield (
             f"calls and puts of {smile.expiry:%Y-%m-%d} disagree on the volatility at any one "
@@ -56,18 +56,8 @@ def of_carry(chain: Chain, smile: MarketSmile, given: Given, found: Found) -> It
         )
     if smile.forward_source == "one side":
         yield f"the future's price, {smile.forward:g}, is fitted to one side; pass forward="
-    if given.payout is not None and smile.forward_source == "parity":
-        implied = zero_rate(found.terms.payout, years)
-        if (
-            abs(implied - zero_rate(given.payout, years))
-            > _OTHER_YIELD + FAR_FROM_SPOT / 20 / years
-        ):
-            yield (
-                f"the quotes imply a yield of {implied:.4g}, far from dividend_yield="
-                f"{zero_rate(given.payout, years):g}; yields are decimals, and it can be left out"
-            )
-    elif not isinstance(given.payout, Curve | None) and given.payout <= checks.MAX_RATE:
-        yield from checks.doubtful_rates(dividend_yield=given.payout)
+    if given.payout is not None:
+        yield from _of_yield(chain, smile, given.payout)
     if chain.spot is not None and underlying != "future":
         # American calls vouch for a spot far above the forward: it is their exercise value.
         vouched = smile.american and smile.spot == chain.spot and smile.dividend_yield > 0
@@ -76,6 +66,18 @@ def of_carry(chain: Chain, smile: MarketSmile, given: Given, found: Found) -> It
         if abs(gap) > FAR_FROM_SPOT + years * (_HEAVY_BORROW if vouched else FAR_FROM_SPOT):
             far = f"the forward, {smile.forward:g}, is far from the spot, {chain.spot:g}"
             yield f"{far}; check spot="
+
+
+def _of_yield(chain: Chain, smile: MarketSmile, given: Rate) -> Iterator[str]:
+    """A large yield is borrow if the quotes bear it out, and otherwise probably a percentage."""
+    stated, implied = (zero_rate(x, smile.years) for x in (given, smile.carry.dividend_yield))
+    tested = smile.forward_source == "parity" and (smile.american or chain.spot is not None)
+    belied = abs(implied - stated) > _OTHER_YIELD + _LAG / smile.years
+    borne_out = tested and not belied and smile.years >= SOON
+    if not borne_out and not isinstance(given, Curve) and abs(given) <= checks.MAX_RATE:
+        yield from checks.doubtful_rates(dividend_yield=given)
+    if tested and belied:
+        yield f"the quotes imply a yield of {implied:.4g}, not {stated:g}; check dividend_yield="
 
 
 def of_listing(smile: MarketSmile, root: str | None) -> Iterator[str]:

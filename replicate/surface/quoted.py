@@ -2,13 +2,13 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array, BoolArray
-from pdesolvers.carry import Dividends
 from pdesolvers.curve import Rate, check_rate, check_yield, zero_rate
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.normal import cdf
@@ -19,6 +19,7 @@ from replicate.market.carry import (
     dividend_times,
     project_dividends,
 )
+from replicate.market.listings import YEAR
 from replicate.market.rows import Rows
 from replicate.market.tables.timestamps import Moment
 from replicate.market.units import REMEDY
@@ -28,7 +29,7 @@ from replicate.surface.expiries import Expiry, Sorted
 from replicate.surface.quoted_smile import MarketSmile
 from replicate.surface.screens import stale
 from replicate.surface.series_terms import Found, series_terms
-from replicate.surface.shared_terms import Given, listing_for, rate_for
+from replicate.surface.shared_terms import Due, Given, listing_for, rate_for
 
 __all__ = ["MarketSmile", "market_smile"]
 
@@ -67,7 +68,9 @@ def market_smile(
     rate = None if rate is None else check_rate("rate", rate)
     forward = None if forward is None else checks.positive("forward", forward)
     book = expiries.sort(chain)
-    chain, series = book.chain, expiries.choose_from(book, expiry, root)
+    series = expiries.choose_from(book, expiry, root)
+    book = _with_own_spot(book, series)
+    chain = book.chain
     rows, _, dropped = book.screened(series)
     _require_quotes(chain, series, rows, dropped)
     listing = listing_for(book, series) if american is None else book.listings[series.root]
@@ -117,19 +120,25 @@ def market_smile(
     return smile
 
 
-def _dividends(book: Sorted, series: Expiry, dividends: DatedDividends) -> Dividends:
+def _with_own_spot(book: Sorted, series: Expiry) -> Sorted:
+    """A file of several underlyings has no one spot, but may state each row's."""
+    chain = book.chain
+    if chain.spot or not (spot := chain.stated("spot", series.expiry, series.root)):
+        return book
+    return book.once(("at", spot), lambda: Sorted(replace(chain, spot=float(spot))))
+
+
+def _dividends(book: Sorted, series: Expiry, dividends: DatedDividends) -> tuple[Due, ...]:
     """Those up to the chain's last expiry, so that every expiry's carry is of one piece."""
     if dividends is None:
         return ()
-    calendar, paid = book.listings[series.root].calendar, dated_dividends(dividends)
+    listing, paid = book.listings[series.root], dated_dividends(dividends)
     now, last = book.chain.as_of, book.siblings(series)[-1].expiry
-    today = expiries.quote_date(book.chain)
-
-    def times() -> Dividends:
-        coming = project_dividends(paid, today, last, calendar)
-        return tuple(dividend_times(coming, now, calendar=calendar))
-
-    return book.once(("dividends", last, calendar, *paid.index.asi8, *paid), times)
+    later = project_dividends(paid, now, last, listing.calendar)
+    coming = pd.concat([paid[paid.index == now.normalize()], later])  # today's may be yet to go
+    times = dividend_times(coming, now, calendar=listing.calendar)
+    opens = map(listing.exchange.start_of, coming.index[len(coming) - len(times) :])
+    return tuple(Due(*time, (at - now) / YEAR) for time, at in zip(times, opens, strict=True))
 
 
 def _volatilities(rows: Rows, terms: Terms) -> tuple[Rows, Array, dict[str, int]]:

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pdesolvers.carry import Dividends
+from pdesolvers.carry import SAME_TIME
 from pdesolvers.curve import Rate, zero_rate
 from replicate.market.listings import Listing
 from replicate.market.rows import Rows
@@ -19,22 +20,29 @@ _USUAL_YIELD, _USUAL_RATE = 0.05, 0.1  # carry that calls for no other explanati
 SOON = 10 / 365  # too soon for carry to part the forward from the spot by much
 _RATE_SPAN, _LEAST_RATE_SPAN, _HIGHEST_RATE = 0.5, 0.15, 0.15
 _DEEPEST = 3
-_ON_THE_DAY = 0.5 / 365  # a dividend is timed at its ex-date's close, but is gone by the open
+
+
+class Due(NamedTuple):
+    """A dividend's years and cash, and the years until the price opens without it."""
+
+    years: float
+    cash: float
+    gone: float
 
 
 @dataclass(frozen=True)
 class Given:
-    """What the caller said of the carry. Dividends are those of the whole chain, in years."""
+    """What the caller said of the carry. Dividends are those of the whole chain."""
 
     rate: Rate | None
     payout: Rate | None
-    dividends: Dividends
+    dividends: tuple[Due, ...]
     american: bool
 
     def terms(self, spot: float, years: float, rate: Rate) -> Terms:
-        due = tuple(paid for paid in self.dividends if paid[0] < years + _ON_THE_DAY)
-        due = tuple((min(time, years), cash) for time, cash in due)
-        return Terms(spot, years, rate, self.payout or 0.0, due, self.american)
+        seen = (due for due in self.dividends if due.gone <= years + SAME_TIME)
+        dividends = tuple((min(due.years, years), due.cash) for due in seen)
+        return Terms(spot, years, rate, self.payout or 0.0, dividends, self.american)
 
 
 def listing_for(book: Sorted, series: Expiry) -> Listing:

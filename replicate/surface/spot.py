@@ -13,7 +13,7 @@ from replicate.market.listings import YEAR
 from replicate.market.same_expiry import expiring
 from replicate.surface import expiries
 from replicate.surface.series_terms import series_terms
-from replicate.surface.shared_terms import Given, listing_for
+from replicate.surface.shared_terms import Due, Given, listing_for
 
 _SAME_SPOT = 0.002
 _OF_TIME_VALUE = 0.25  # a forward off by this much of the money's price moves that by an eighth
@@ -64,7 +64,8 @@ def _implied(chain: Chain, years: float, carry: Carry) -> tuple[float, float, fl
     rows, listing = book.screened(series).rows, listing_for(book, series)
     if not rows.size:
         raise InputError("no quote has a bid")
-    given = Given(carry.rate, None, carry.dividends, listing.american)
+    due = tuple(Due(time, cash, min(time, series.years)) for time, cash in carry.paid_by(years))
+    given = Given(carry.rate, None, due, listing.american)
     found = series_terms(book, series, listing, given, carry.rate, None)
     forward = found.terms.forward if found.source != "spot" else math.nan
     nearest = np.abs(rows.strike - found.terms.forward).argmin()

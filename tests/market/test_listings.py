@@ -54,7 +54,7 @@ def test_users_extend_the_table(tmp_path, monkeypatch):
     path.write_text('[[listing]]\nroots = "NEW SPY"\namerican = false\nsettles = "13:00"\n')
     monkeypatch.setenv("REPLICATE_LISTINGS", str(path))
     assert listing_of("NEW") == Listing("NEW", american=False, settles="13:00")
-    assert not listing_of("SPY").american
+    assert (listing_of("SPY").american, listing_of("SPY").last_trade) == (False, "late")
     monkeypatch.setattr(listings, "_REGISTERED", [])
     Listing("new", multiplier=10).register()
     assert listing_of("NEW").multiplier == 10

@@ -1,5 +1,7 @@
 """American chains priced at one volatility, by a lattice that shares no code with the library."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,6 +76,17 @@ def test_past_dividends_are_projected(before_a_dividend):
     assert smile.forward == pytest.approx(98.939, abs=0.01)
 
 
+def test_an_option_that_expires_on_the_eve_does_not_see_the_dividend(before_a_dividend):
+    today = before_a_dividend.assign(expiry=TODAY)
+    chain = rp.read_chain(pd.concat([today, before_a_dividend]), 100, "2024-03-04 10:00")
+    with warnings.catch_warnings(action="ignore"):  # only the dates matter here
+        smiles = [
+            market_smile(chain, expiry, rate=0.05, dividends={"2024-03-05": 1.5})
+            for expiry in (TODAY, "2024-04-05")
+        ]
+    assert [smile.dividends for smile in smiles] == [(), ((pytest.approx(0.25 / 365), 1.5),)]
+
+
 def test_european_volatilities_are_the_shares_too():
     table = quotes(100, np.arange(85.0, 116, 5), 95, 0.2, 0.05, dividends={78: 3}, american=False)
     given = {"rate": 0.05, "dividends": {"2024-05-21": 3}, "american": False}
@@ -115,7 +128,9 @@ def test_a_yield_in_percent_is_belied_by_the_quotes():
     chain = chain_of(quotes(100, np.arange(90.0, 111, 5), 95, 0.2, 0.05, borrow=0.008), 100)
     with pytest.warns(rp.DataWarning) as said:
         market_smile(chain, rate=0.05, dividend_yield=0.8)
-    assert any("yields are decimals" in str(warning.message) for warning in said)
+    words = " ".join(str(warning.message) for warning in said)
+    assert "did you mean 0.008" in words
+    assert "imply a yield of 0.00" in words
 
 
 def test_a_sloping_curve():
@@ -157,3 +172,13 @@ def test_american_options_on_a_future():
 def test_dividends_beyond_the_spot(before_a_dividend):
     with pytest.raises(rp.InputError, match="cash for one share"):
         market_smile(chain_of(before_a_dividend, 100), rate=0.05, dividends={"2024-04-02": 150})
+
+
+def test_apples_dividend_leaves_its_forwards_on_the_ex_date(market_files):
+    """The closes are the vendor's values of the expiring calls plus their strikes."""
+    owed = []
+    for day, close in (("2026-08-07", 313.37), ("2026-08-10", 308.22)):
+        (path,) = (market_files / "carry").glob(f"AAPL_chain_{day.replace('-', '')}_*.csv")
+        smile = market_smile(rp.read_chain(path, quote_time=day), "2026-08-12", rate=0.045)
+        owed.append(close - smile.discount * smile.forward)
+    assert owed[0] - owed[1] == pytest.approx(0.27, abs=0.1)

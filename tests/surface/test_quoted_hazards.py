@@ -148,6 +148,13 @@ def test_style_belongs_to_each_root():
     assert (stated.american, "american" in stated.listing.guessed) == (False, False)
 
 
+def test_each_of_several_underlyings_has_its_own_spot():
+    spots = {"XSP": 100, "XND": 200}
+    tables = [quotes(s, [s], 7, 0.2, ["call"], root).assign(spot=s) for root, s in spots.items()]
+    smile = market_smile(chain_of(pd.concat(tables)), root="XND")
+    assert (smile.spot, smile.table["market_vol"].item()) == pytest.approx((200, 0.2))
+
+
 def test_puts_under_their_exercise_value_overturn_a_guess():
     table = quotes(104, range(70, 141, 5), 364, 0.2, root="ZZZZ", rate=0.05)
     smile = market_smile(chain_of(table, 100))

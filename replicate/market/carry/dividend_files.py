@@ -47,7 +47,8 @@ def read_dividends(
     if table is None or (position := _find(table.header, *cash)) is None:
         found = listing(headings(sheet.rows[0])) if sheet.rows else "nothing"
         raise InputError(
-            f"{sheet.name} has no column of dividends among {found}; pass column= to name it"
+            f"{sheet.name} has no column of dividends among {found}; pass column= to name it, "
+            "or if none were paid, leave dividends out"
         )
     table = _of_symbol(table, symbol)
     paid = dated_columns(table, _ex_dates(table), [position], day_first, decimal).iloc[:, 0]

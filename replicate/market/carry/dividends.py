@@ -64,7 +64,7 @@ def dividend_times(
     first, last = paid.index.searchsorted([start.normalize(), end], side="left")
     times = []
     for day, cash in zip(paid.index[first:last], paid.to_numpy()[first:last], strict=True):
-        if start < day + (exchange.opening or 0 * _DAY) <= end:
+        if start < exchange.start_of(day) <= end:
             eve = exchange.last_close(day)
             time = eve if start >= eve.normalize() else min(exchange.local(day), end)
             times.append((max((time - start) / YEAR, AT_ONCE), float(cash)))
