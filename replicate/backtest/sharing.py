@@ -11,10 +11,10 @@ from pickle import PicklingError
 from typing import Any
 
 from pdesolvers.errors import InputError, PricingError
-from replicate.backtest.progress import tracked
 from replicate.backtest.sale import Sale, Seller
 from replicate.hedging.replication import Replication
 from replicate.hedging.rsu import PaperReplication
+from replicate.progress import tracked
 from replicate.workers import can_fork, cores, processes, spread
 
 # Work is counted in Black-Scholes deltas.

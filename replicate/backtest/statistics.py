@@ -27,16 +27,19 @@ def deviation_ratio(pnl: Array, reference: Array) -> float:
 
 
 def ratio_interval(
-    pnl: Array, reference: Array, overlap: int, level: float, seed: int | None
+    pnl: Array, reference: Array, overlap: int, level: float, seed: int | None, short: bool = False
 ) -> tuple[float, float]:
     """A percentile interval for `deviation_ratio`, by the circular block bootstrap.
 
     Blocks keep neighbours together: they share a volatility regime and, if `overlap` options
-    are alive at once, their very returns. Too few blocks give no interval.
+    are alive at once, their very returns. Too few blocks give no interval; `short` first
+    tries blocks as short as two.
     """
     ours, theirs = _paired(pnl, reference)
     count = len(ours)
     block = overlap * max(math.ceil((count / overlap) ** (1 / 3)), 2)
+    if short:
+        block = max(min(block, count // _LEAST_BLOCKS), 2)
     if count < _LEAST_BLOCKS * block or theirs.std() <= _ROUNDING:
         return math.nan, math.nan
     ratios = []

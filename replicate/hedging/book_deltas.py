@@ -16,11 +16,13 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array, BoolArray
 from replicate.hedging.deltas import RISK_AVERSION
 from replicate.hedging.snapshot import BookPolicy, Orders, Snapshot
+from replicate.market.listings import YEAR
 from replicate.surface.marks import Columns, board_of, mark_columns
 
 _WINDOW, _FEWEST_DAYS = 756, 21  # Hull and White refit on 36 months
 _LEAST_DELTA = 0.05
 _LEAST_YEARS = 1.5 / 365  # in its last day an option's vega says nothing
+_PANEL = ("contract", "price", "delta", "vega", "theta", "years")
 _LONGEST_STEP = pd.Timedelta(days=5)
 
 
@@ -52,7 +54,7 @@ class HullWhite:
 
     def __init__(self) -> None:
         self._days: deque[Array] = deque(maxlen=_WINDOW)  # each day's X'[X y]
-        self._before: tuple[pd.Timestamp, float, Any, Columns] | None = None
+        self._before: tuple[pd.Timestamp, float, dict[Any, Columns]] | None = None
 
     def __call__(self, snapshot: Snapshot) -> float:
         if snapshot.chain is not None:
@@ -66,26 +68,23 @@ class HullWhite:
         return -exposure(snapshot, "delta") - correction
 
     def _learn(self, now: Snapshot) -> None:
-        assert now.chain is not None
-        board = board_of(now.chain, now.rate, now.dividend_yield, now.dividends)
-        if self._before and now.time - self._before[0] <= _LONGEST_STEP:
-            time, spot, contracts, old = self._before
-            new, move = mark_columns(board, *contracts), now.spot - spot
-            passed = (now.time - time) / pd.Timedelta(days=365)
-            error = new["price"] - old["price"] - old["delta"] * move - old["theta"] * passed
-            rows = np.column_stack([_terms(old, contracts[0], spot) * move, error]) / spot
-            if len(rows := rows[new["mark"] == "quote"]):
-                self._days.append(rows[:, :3].T @ rows / len(rows))
-        quotes = now.chain.quotes
-        expiry = quotes["expiry"].to_numpy("datetime64[D]")
-        held = np.isin(expiry, now.legs["expiry"].to_numpy("datetime64[D]"))
-        roots = quotes["root"].array[held].to_numpy(object)
-        panel: Any = (board.call[held], board.strike[held], expiry[held], roots)
-        marks = mark_columns(board, *panel)
-        telling = (marks["mark"] == "quote") & (marks["years"] > _LEAST_YEARS)
-        telling &= np.abs(np.abs(marks["delta"]) - 0.5) < 0.5 - _LEAST_DELTA
-        marks = {name: values[telling] for name, values in marks.items()}
-        self._before = now.time, now.spot, tuple(each[telling] for each in panel), marks
+        before, panels, rows = self._before, _panels(now), []
+        self._before = now.time, now.spot, panels
+        if before is None or now.time - before[0] > _LONGEST_STEP:
+            return
+        time, spot, earlier = before
+        move, passed = now.spot - spot, (now.time - time) / YEAR
+        for series in sorted(panels.keys() & earlier.keys()):
+            old, new = earlier[series], panels[series]
+            _, i, j = np.intersect1d(old["contract"], new["contract"], return_indices=True)
+            old = {name: values[i] for name, values in old.items()}
+            error = new["price"][j] - old["price"] - old["delta"] * move - old["theta"] * passed
+            telling = np.abs(np.abs(old["delta"]) - 0.5) < 0.5 - _LEAST_DELTA
+            telling &= old["years"] > _LEAST_YEARS
+            terms = _terms(old, old["contract"] > 0, spot)
+            rows += list(np.column_stack([terms * move, error])[telling] / spot)
+        if len(table := np.array(rows)):
+            self._days.append(table[:, :3].T @ table / len(table))
 
 
 @dataclass(frozen=True)
@@ -111,6 +110,21 @@ class Band:
         gamma = exposure(snapshot, "gamma")
         width = math.cbrt(1.5 * self.cost * snapshot.spot * gamma**2 / aversion)
         return min(max(snapshot.shares, centre - width), centre + width)
+
+
+def _panels(now: Snapshot) -> dict[Any, Columns]:
+    """The quoted contracts of each series held. `contract` is the strike, negative for a put."""
+    assert now.chain is not None
+    board, panels = board_of(now.chain, now.rate, now.dividend_yield, now.dividends), {}
+    held = set(zip(now.legs["expiry"].tolist(), now.legs["root"].tolist(), strict=True))
+    for expiry, root in held & now.chain.series.keys():
+        rows = now.chain.series[expiry, root]
+        call, strike = board.call[rows], board.strike[rows]
+        days = np.full(len(rows), expiry.to_datetime64(), "datetime64[D]")
+        marks = mark_columns(board, call, strike, days, np.full(len(rows), root, object))
+        marks["contract"], quoted = np.where(call, strike, -strike), marks["mark"] == "quote"
+        panels[expiry, root] = {name: marks[name][quoted] for name in _PANEL}
+    return panels
 
 
 def _units(snapshot: Snapshot) -> Array:

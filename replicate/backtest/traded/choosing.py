@@ -45,7 +45,7 @@ def _nearest_series(close: Close, legs: list[Leg], fewest_days: int) -> _Series:
     low, high = leg.days if isinstance(leg.days, tuple) else (0, np.inf)
     wanted = (low + high) / 2 if isinstance(leg.days, tuple) else leg.days or 0
     for expiry, root in chain.series:
-        days = (expiry - close.date).days
+        days = (chain.settlement(expiry, root).normalize() - close.date).days
         allowed = leg.root in (None, root) and leg.expiry in (None, expiry)
         if allowed and max(low, fewest_days) <= days <= high:
             ranked.append((abs(days - wanted), -days, expiry, root))
@@ -53,9 +53,7 @@ def _nearest_series(close: Close, legs: list[Leg], fewest_days: int) -> _Series:
         offers = {
             (expiry, root): min(len(_tradable(close, each, (expiry, root))) for each in legs)
             for *place, expiry, root in ranked
-            if tuple(place) == rank
-            and chain.settlement(expiry, root).normalize() > close.date
-            and (leg.root or not chain.listing(root).adjusted)
+            if tuple(place) == rank and (leg.root or not chain.listing(root).adjusted)
         }
         if any(offers.values()):
             return max(offers, key=lambda series: offers[series])

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from replicate.backtest.progress import tracked
 from replicate.backtest.sharing import LISTENING, is_ours, worth_starting
 from replicate.backtest.traded.hedger import Hedger, Step, step_all
 from replicate.backtest.traded.rules import Frictions
@@ -17,6 +16,7 @@ from replicate.backtest.traded.tape import Tape
 from replicate.backtest.traded.trader import Session, Trader
 from replicate.hedging import book_deltas
 from replicate.hedging.snapshot import BookPolicy
+from replicate.progress import tracked
 from replicate.workers import can_fork, spread
 
 _BLOCK = 20  # days
@@ -90,7 +90,9 @@ def walk_tape(
     pool = (workers if away.policies else 1, scheduler)
     results = spread(partial(_hedge, away), named, *pool, fork=fork)
     for names, rows in results:
-        keep(names, rows())
+        waiting = names[0] in whole and progress  # the bar of days has run out by now
+        for wait in tracked([rows], f"Hedging under {names[0]}", None, waiting):
+            keep(names, wait())
     return sessions, steps
 
 

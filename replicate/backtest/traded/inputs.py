@@ -41,6 +41,8 @@ def tape_of(
             f"{quotes.source} holds options on futures, where each expiry has an underlying of its "
             "own; a back-test hedges with one, so pass options on a share, an index or a coin"
         )
+    if dividends is None and not np.any(dividend_yield) and history is not None:
+        _check_for_dividends(history, quoted)
     history = _closes(quotes, history, quoted)
     dates = quoted.union(history[quoted[0] : quoted[-1]].index).rename("date")
     opening = np.nan if opens is None else _dated("opens", opens).reindex(dates)
@@ -88,6 +90,17 @@ def _quoted_days(quotes: Quotes, start: object, end: object) -> pd.DatetimeIndex
         asked = f" from start={start} to end={end}" if start or end else ""
         raise InputError(f"a back-test needs quotes on two days or more{asked}; there are {quotes}")
     return days
+
+
+def _check_for_dividends(history: pd.Series, quoted: pd.DatetimeIndex) -> None:
+    paid = dated_dividends(getattr(history, "attrs", {}).get("dividends"))[quoted[1] : quoted[-1]]
+    if len(paid):
+        warnings.warn(
+            f"the history lists a dividend on {paid.index[0]:%Y-%m-%d}, which the shares would not "
+            "be paid; pass dividends=, such as read_dividends(history)",
+            DataWarning,
+            stacklevel=4,
+        )
 
 
 def _closes(quotes: Quotes, history: pd.Series | None, quoted: pd.DatetimeIndex) -> pd.Series:

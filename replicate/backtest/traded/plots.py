@@ -13,14 +13,17 @@ from replicate.figures import FAINT, blank, tidy
 def overview(
     equity: pd.DataFrame, drawdown: pd.DataFrame, ratios: pd.DataFrame, parts: pd.DataFrame
 ) -> Figure:
-    figure, colours = blank(12, 7), colours_of(equity.columns)
+    figure, colours = blank(12, 7.5), colours_of(equity.columns)
     (top, risk), (bottom, origin) = figure.subplots(2, 2, width_ratios=(3, 2), height_ratios=(3, 2))
     for axes, curves, title in ((top, equity, "Profit so far"), (bottom, drawdown, "Drawdown")):
         for name in curves:
             axes.plot(curves.index, curves[name], color=colours[name], lw=1.2)
         date_axis(axes)
         tidy(axes, title=title)
-    for text in top.legend(top.lines, equity.columns, frameon=False).get_texts():
+    legend = figure.legend(
+        top.lines, equity.columns, frameon=False, loc="outside upper center", ncols=6
+    )
+    for text in legend.get_texts():
         text.set_parse_math(False)
     _draw_ratios(risk, ratios, colours)
     parts, width = parts.drop(columns="profit"), 0.8 / len(parts)
@@ -35,7 +38,7 @@ def overview(
 
 
 def _draw_ratios(axes: Axes, ratios: pd.DataFrame, colours: dict[str, str]) -> None:
-    near = ratios[["daily", "to_expiry"]].max(axis=1) <= 0.75 * OFF_SCALE
+    near = ratios[["daily", "to_expiry"]].min(axis=1) <= 0.75 * OFF_SCALE
     for place, (name, row) in enumerate(ratios.iterrows()):
         if not near[name] and near.sum() > 1:
             note, where = (

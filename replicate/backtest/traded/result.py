@@ -228,7 +228,7 @@ def _ratios(profits: pd.DataFrame, name: str, level: float, seed: int | None) ->
     rows = [
         (
             statistics.deviation_ratio(each, reference),
-            *statistics.ratio_interval(each, reference, 1, level, seed),
+            *statistics.ratio_interval(each, reference, 1, level, seed, short=True),
         )
         for each in profits.to_numpy().T
     ]

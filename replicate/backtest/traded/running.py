@@ -24,7 +24,7 @@ from replicate.hedging.book_policies import BookChoices, chosen
 from replicate.hedging.snapshot import Snapshot
 from replicate.market.quotes import read_quotes
 from replicate.market.quotes.reading import QuotesSource
-from replicate.paths.historical import closes_per_year
+from replicate.paths.historical import TRADING_DAYS, closes_per_year
 
 # The events that may change what a result means, and what to do about them.
 _REMEDIES = {
@@ -141,7 +141,7 @@ def backtest_quotes(
         {name: trades for name, (_, trades) in books.items()},
         {name: [e for day in days for e in day.events] for name, days in records.items()},
     )
-    _announce(test)
+    _announce(test, known=tape.history.index.searchsorted(tape.dates[first.opened]))
     return test
 
 
@@ -158,10 +158,18 @@ def _setting(value: Any) -> Any:
     return "a curve" if isinstance(value, Curve) else "a function" if callable(value) else "dated"
 
 
-def _announce(test: QuotesBacktest) -> None:
+def _announce(test: QuotesBacktest, known: int) -> None:
+    """`known` counts the closes before the first entry."""
     warn = partial(warnings.warn, category=DataWarning, stacklevel=3)
     for terms in test.settings["guessed"]:
-        warn(f"{terms}; if that is wrong, register a Listing for the root")
+        unnamed = terms.startswith("no root")
+        remedy = "name the underlying with symbol=" if unnamed else "register a Listing for it"
+        warn(f"{terms}; if that is wrong, {remedy}")
+    if known < TRADING_DAYS and "replication" in test.daily:
+        warn(
+            f"only {known} closes precede the first entry, and replication holds the "
+            "practitioner's delta until it has a year of them; pass a longer history"
+        )
     events = test.events
     for (policy, event), rows in events.groupby(["policy", "event"], sort=False):
         if event in _REMEDIES:

@@ -19,6 +19,7 @@ from replicate.surface.board import Board
 from replicate.surface.marks import board_of
 
 SAME_PRICE = 0.02  # the quotes' spot and the history's close differ by more only if it is adjusted
+_NO_MOVE = 0.15  # more than the price moves between a day's quotes and its close
 _ANNOUNCED = pd.Timedelta(days=366)
 
 
@@ -39,6 +40,12 @@ class Tape:
     @cached_property
     def years(self) -> Array:
         return np.asarray((self.dates - self.dates[0]) / YEAR)
+
+    @cached_property
+    def usual_ratios(self) -> Array:
+        """Of the quotes' spot to the history's close: the median of the last five days."""
+        ratios = self.quotes.spots.reindex(self.dates) / self.closes
+        return np.asarray(ratios.rolling(5, min_periods=1).median())
 
     @cached_property
     def _latest_quotes(self) -> pd.DatetimeIndex:
@@ -109,7 +116,9 @@ class Close:
     def basis(self) -> float:
         """What turns the history's prices into traded ones: 1, unless it is adjusted."""
         ratio = self.spot / float(self.tape.closes[self.now])
-        adjusted = self.tape.history.attrs.get("adjusted") or abs(ratio - 1) > SAME_PRICE
+        usual = self.tape.usual_ratios[self.now]  # on a wild day, 15:45 is far from the close
+        lasting = abs((ratio if math.isnan(usual) else usual) - 1) > SAME_PRICE
+        adjusted = self.tape.history.attrs.get("adjusted") or lasting or abs(ratio - 1) > _NO_MOVE
         return ratio if adjusted and math.isfinite(ratio) else 1.0
 
     @property

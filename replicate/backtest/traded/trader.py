@@ -113,7 +113,7 @@ class Trader:
         if not position.exit and len(blotter.trades) > first:
             position.exit = blotter.trades[first].reason
         if not position.exit and position.lots:
-            days = min(lot.contract.expiry - close.date for lot in position.lots).days
+            days = min(lot.settles - close.date for lot in position.lots).days
             position.exit = self.plan.exits.reason(
                 days, position.profit(close.spot), position.premium
             )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -21,6 +22,7 @@ from replicate.market.quotes.packing import Contents
 from replicate.market.tables.finding import listing
 from replicate.market.tables.sheets import Sheet, read_sheet
 from replicate.market.tables.timestamps import parse_day
+from replicate.market.vendors.indices import settle_indices
 from replicate.market.vendors.naming import Columns
 from replicate.market.vendors.rows import (
     contracts_from,
@@ -166,6 +168,9 @@ class Reader:
         tickers = {root: listing_of(root, exchange).ticker for root in rows["root"].unique()}
         if self.symbol is not None:
             wanted = ("", listing_of(self.symbol, exchange).ticker)
+            if list(tickers) == [""]:
+                rows = _named(rows, listing_of(self.symbol, exchange).root)
+                tickers = dict.fromkeys(rows["root"].unique(), wanted[1])
             self._passed_over |= {ticker for ticker in tickers.values() if ticker not in wanted}
             tickers = {root: ticker for root, ticker in tickers.items() if ticker in wanted}
             rows = rows[rows["root"].isin(list(tickers))]
@@ -174,6 +179,15 @@ class Reader:
             raise InputError(f"the quotes are on {listing(found)}; pass symbol= one of them")
         self.contents.underlying = "".join(found)
         return rows
+
+
+def _named(rows: pd.DataFrame, ticker: str) -> pd.DataFrame:
+    """Rows that name no root, as if the file had given this ticker."""
+    every = np.ones(len(rows), bool)
+    found = {name: rows[name].to_numpy() for name in ("expiry", "am_settled") if name in rows}
+    found |= {"root": np.full(len(rows), ticker, object), "ticker": every, "coded": ~every}
+    settle_indices(found, None)
+    return rows.assign(**{name: found[name] for name in ("root", "am_settled") if name in found})
 
 
 def _day_in(name: str, chain: Chain) -> pd.Timestamp | None:

@@ -57,11 +57,13 @@ class Contents:
         return Contents(**stored | {k: list(map(tuple, stored[k])) for k in ("days", "files")})
 
 
-def pack(chunks: Iterable[pd.DataFrame], sink: IO[bytes], contents: Contents) -> None:
-    """Write each day's last snapshot, and complete `contents`."""
+def pack(
+    chunks: Iterable[pd.DataFrame], sink: IO[bytes], contents: Contents, scratch: Path | None = None
+) -> None:
+    """Write each day's last snapshot, and complete `contents`. Sorting may use `scratch`."""
     with pq.ParquetWriter(sink, SCHEMA, compression="zstd") as writer:
         groups = 0
-        for table in _by_period(chunks):
+        for table in _by_period(chunks, scratch):
             table = _last_snapshots(table, contents)
             filled = [name for name in OPTIONAL if table[name].null_count < len(table)]
             contents.stated = [name for name in OPTIONAL if name in (*filled, *contents.stated)]
@@ -78,10 +80,10 @@ def pack(chunks: Iterable[pd.DataFrame], sink: IO[bytes], contents: Contents) ->
         writer.add_key_value_metadata({KEY: json.dumps(asdict(contents))})
 
 
-def _by_period(chunks: Iterable[pd.DataFrame]) -> Iterator[pa.Table]:
+def _by_period(chunks: Iterable[pd.DataFrame], scratch: Path | None) -> Iterator[pa.Table]:
     """Tables of whole days, by a bucket sort: what memory cannot hold goes to disk."""
     held: list[pa.Table] = []
-    with tempfile.TemporaryDirectory(prefix="replicate-") as folder:
+    with tempfile.TemporaryDirectory(".tmp", ".", scratch) as folder:
         shelves: dict[int, list[Path]] = defaultdict(list)
         for chunk in chunks:
             if sum(map(len, held)) > _HELD:

@@ -3,7 +3,10 @@
 import hashlib
 import io
 import os
+import re
 import secrets
+import shutil
+import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -24,9 +27,14 @@ from replicate.market.quotes.folders import files_of
 from replicate.market.quotes.packing import VERSION, Contents, pack
 from replicate.market.vendors.naming import Columns
 from replicate.market.yahoo.cache import cache_folder
+from replicate.progress import tracked
 
 _One: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame | Chain"
 QuotesSource: TypeAlias = "_One | Sequence[_One] | Quotes"
+
+_SLOW = 50e6  # bytes of files whose conversion is worth a progress bar
+_ABANDONED = 86_400  # seconds
+_DRAFT = re.compile(r"\.(\w{8}|\w{16})\.tmp")
 
 
 def read_quotes(
@@ -48,7 +56,7 @@ def read_quotes(
     Args:
         source: A file, a folder, a pattern such as "spx/2020*.csv", a report's output folder, a
             DataFrame, a `Chain`, or a list of these.
-        symbol: The underlying to keep, where the source has several.
+        symbol: The underlying to keep if the source has several, or its name if it gives none.
         columns, header, sheet, day_first, decimal: As for `read_chain`.
 
     >>> from io import StringIO
@@ -101,7 +109,10 @@ def _from_files(sources: list[Any], reader: Reader, folder: Path) -> Quotes:
         files = [file for file, stamp in zip(files, stamps, strict=True) if stamp not in done]
         reader.contents, kept = replace(old.contents, days=[]), old.chunks()
     reader.contents.files = stamps
-    chunks = chain(kept, _chunks(reader, files))
+    del old  # Windows cannot replace a file that is open
+    chunks: Iterable[pd.DataFrame] = chain(kept, _chunks(reader, files))
+    if sum(size for _, size, _ in stamps) > _SLOW:
+        chunks = tracked(chunks, f"Converting {name}", None, None)
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -112,13 +123,22 @@ def _from_files(sources: list[Any], reader: Reader, folder: Path) -> Quotes:
         return Quotes(_in_memory(chunks, reader.contents), name)
     try:
         with sink:
-            pack(chunks, sink, reader.contents)
+            _sweep(folder)
+            pack(chunks, sink, reader.contents, folder)
             sink.flush()
             os.fsync(sink.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
     return Quotes(path, name)
+
+
+def _sweep(folder: Path) -> None:
+    """Remove the drafts that a killed conversion left, which can be large."""
+    for path in folder.glob(".*.tmp"):
+        with suppress(OSError):
+            if _DRAFT.fullmatch(path.name) and path.stat().st_mtime < time.time() - _ABANDONED:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def _cached(path: Path, name: str) -> Quotes | None:

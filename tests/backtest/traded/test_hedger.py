@@ -146,3 +146,18 @@ def test_json_keeps_its_first_version(flat):
     assert shape(json.loads(text)) == shape(sample)
     profits = json.loads(text)["daily"]["profits"]["black_scholes"]
     assert profits == pytest.approx(sample["daily"]["profits"]["black_scholes"], abs=1e-4)
+
+
+def test_replication_holds_what_advise_says(market):
+    quotes, history = market
+    test = rp.backtest_quotes(
+        *market, STRANGLE, end="2019-01-11", rate=0.03, policies="replication"
+    )
+    book = test.trades.query("policy == 'replication' and reason == 'open'")
+    book, shares = book[["quantity", "kind", "strike", "expiry"]], shares_of(test)[:-1]
+    advised = [
+        rp.advise(book, history[:day], chain=quotes.on(day), rate=0.03).shares
+        for day in shares.index
+    ]
+    np.testing.assert_allclose(shares["replication"], advised, rtol=1e-9)
+    assert not np.allclose(shares["replication"], shares["black_scholes"])

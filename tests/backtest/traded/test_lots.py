@@ -136,3 +136,16 @@ def test_quotes_without_a_spot_take_the_close_and_the_reverse(flat):
     pd.testing.assert_frame_equal(run(rows.drop(columns="spot"), closes).daily, whole)
     pd.testing.assert_frame_equal(run(rows, None).daily, whole)
     pd.testing.assert_frame_equal(run(rows, closes[:2]).daily, whole)
+
+
+def test_a_late_swing_does_not_pass_for_an_adjusted_history(flat):
+    rows, closes = flat(PATH)
+    closes["2024-03-08"] = 92.0
+    assert trades_of(run(rows, closes))[1:] == [["put", 1, 8.0, "expiry"]]
+
+
+def test_dividends_that_would_go_unpaid_are_announced(flat):
+    rows, closes = flat(PATH, root="SPY")
+    closes.attrs["dividends"] = {"2024-03-06": 0.5}
+    with pytest.warns(rp.DataWarning, match="pass dividends="):
+        run(rows, closes)

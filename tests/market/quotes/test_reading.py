@@ -185,3 +185,9 @@ def test_cboe_files_belong_to_their_last_close(market_files):
         market_files / "chains" / f"cboe_spx_{d}" for d in ("2011-01-24.csv", "2020-03-22.dat")
     ]
     assert rp.read_quotes(files).dates.strftime("%F").tolist() == ["2011-01-24", "2020-03-20"]
+
+
+def test_symbol_names_an_underlying_that_the_source_does_not(rows):
+    chain = rp.read_quotes(rows.drop(columns="root"), symbol="^SPX").on("2019-01-07")
+    hours = [chain.settlement(*series).hour for series in chain.series]
+    assert (chain.roots, hours) == (("SPX",), [16, 9])
