@@ -1,31 +1,32 @@
-"""Whole commands in fresh processes, with and without compiled code on disk."""
+"""Whole commands in fresh processes, once their compiled code is on disk."""
 
-import os
+import compileall
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import Row, best_time
+from benchmarks.harness import Row, best_times
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def python(*arguments: str) -> None:
+    subprocess.run([sys.executable, *arguments], cwd=ROOT, check=True, capture_output=True)
 
 
 def run() -> Iterator[Row]:
+    for package in ("replicate", "pdesolvers"):  # as installing does
+        compileall.compile_dir(ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder, "MPLCONFIGDIR": folder}
-
-        def python(*arguments: str) -> None:
-            command = [sys.executable, *arguments]
-            subprocess.run(command, env=environment, check=True, capture_output=True)
-
-        helping = best_time(partial(python, "-m", "replicate", "--help"))
-        pandas = best_time(partial(python, "-c", "import pandas"))
-        yield Row("`replicate --help`", helping, "importing pandas", pandas)
-
-        demo = partial(python, "-m", "replicate", "demo", "--plot", str(Path(folder, "demo.png")))
-        start = time.perf_counter()
-        demo()
-        yield Row("The first `replicate demo`", time.perf_counter() - start, note="compiling")
-        yield Row("A later `replicate demo`", best_time(demo))
+        commands = {
+            "`replicate --help`": ["--help"],
+            "`replicate advise` on a small book": ["advise", "data/positions.csv", "sample"],
+            "`replicate demo`": ["demo", "--plot", str(Path(folder, "demo.png"))],
+        }
+        calls = [partial(python, "-m", "replicate", *each) for each in commands.values()]
+        pandas, *times = best_times(partial(python, "-c", "import pandas"), *calls, budget=15)
+        for case, seconds in zip(commands, times, strict=True):
+            yield Row(case, seconds, "importing pandas", pandas)

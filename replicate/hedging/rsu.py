@@ -8,7 +8,12 @@ import numpy as np
 from pdesolvers.errors import DataWarning
 from replicate.hedging.day import Day
 from replicate.paths import historical_paths
-from replicate.strategy.fitting import fit
+from replicate.program.claim import Vanilla
+from replicate.program.methods import rsu
+from replicate.program.sample import describe
+from replicate.program.solvers import Solver
+from replicate.program.units import Units
+from replicate.strategy.reach import check_reach
 
 _PATHS = 100
 
@@ -21,7 +26,7 @@ class PaperReplication:
 
     def __call__(self, day: Day) -> float:
         if day.step == 0:
-            # `fit` would ask for more paths, and so few are the recipe.
+            # There would be a call for more paths, and so few are the recipe.
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 self._fit(day)
         price = math.log(day._bare_spot) + self._carry * day.time_left
@@ -31,13 +36,16 @@ class PaperReplication:
     def _fit(self, day: Day) -> None:
         closes = day._past("closes", _PATHS * day.steps + 1)
         paths = historical_paths(
-            closes, day.option.expiry, day.steps, day._bare_spot, day.vol,
-             windows="disjoint", scaling=None,
-            lookback=len(closes),
+            closes, day.option.expiry, day.steps, day._bare_spot, day.vol, windows="disjoint",
+            scaling=None, lookback=len(closes),
         )  # fmt: skip
         as_printed = day.rate >= 0 and day.dividend_yield == 0
         self._carry = 0.0 if as_printed else day.rate - day.dividend_yield
         self._yield = day.dividend_yield
-        paths *= np.exp(self._carry * np.linspace(day.time_left, 0.0, day.steps + 1))
-        strategy = fit(day.option, paths, day.rate if as_printed else 0.0, method="rsu")
-        self._log_levels, self._stock = np.log(strategy.levels), strategy.stock
+        paths = paths * np.exp(self._carry * np.linspace(day.time_left, 0.0, day.steps + 1))
+        units = Units(float(paths[0, 0]), day.rate if as_printed else 0.0, 0.0, day.option.expiry)
+        sample = describe(np.asarray(paths), units)
+        check_reach(day.option, sample)
+        problem = rsu(sample, Vanilla(day.option.sign, day.option.strike / units.forward), None, ())
+        self._log_levels = np.log(problem.grid.nodes[-1] * units.forward)
+        self._stock = Solver().solve(problem, problem.quadratic(), rough=True).holdings[..., 1]
