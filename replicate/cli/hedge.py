@@ -123,4 +123,5 @@ def hedge(
     if touching:
         print("Barrier   taken as touched; if the day closes here, pass --touched from now on")
     if exercise:
-        print("Exercise  pays now; if the option is exercised, close the hedge")
+        outlook = "expect to be assigned" if quantity >= 0 else "exercise"
+        print(f"Exercise  pays now: {outlook}, and then close the hedge")

@@ -150,6 +150,8 @@ def _compounded(spot: float, moves: Array, times: Array, dividends: Dividends) -
 
 def checked_closes(history: pd.Series | ArrayLike) -> pd.Series:
     """Finite, positive closes; on rising, zone-free dates if they are dated."""
+    if isinstance(history, pd.Series) and _is_clean(history):  # a back-test asks at every entry
+        return history
     try:
         if isinstance(history, str):
             raise TypeError("it is text")
@@ -179,6 +181,14 @@ def checked_closes(history: pd.Series | ArrayLike) -> pd.Series:
     if len(closes) < 2:
         raise InputError(f"history has {len(closes)} closes; pass a year or more of them")
     return closes
+
+
+def _is_clean(closes: pd.Series) -> bool:
+    dates, values = closes.index, closes.to_numpy()
+    if not (isinstance(dates, pd.DatetimeIndex) and dates.tz is None and values.dtype == float):
+        return False
+    rising = len(dates) > 1 and not dates.hasnans and np.diff(dates.asi8).min() > 0
+    return bool(rising and values.min() > 0 and values.max() < math.inf)
 
 
 def closes_per_year(closes: pd.Series) -> float:

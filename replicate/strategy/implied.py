@@ -31,7 +31,7 @@ def price_at(option: pde.European, vol: float, units: Units) -> float:
 
 def _terms(option: pde.European | pde.American, units: Units) -> dict[str, Any]:
     terms: dict[str, Any] = {"strike": option.strike, "expiry": units.expiry, "spot": units.spot}
-    terms |= {"rate": units.rate, "dividend_yield": units.dividend_yield}
+    terms |= {"rate": units.rate, "dividend_yield": units.carry.dividend_yield}
     if isinstance(option, pde.American):
         return terms | {"dividends": units.dividends}
     # The price drops by each dividend. As Bos and Vandermark (2002) found, that is nearly as if
