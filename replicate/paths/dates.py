@@ -82,7 +82,7 @@ def day_and_rest(dates: pd.DatetimeIndex, date: object) -> tuple[pd.Timestamp, f
     if exchange.opening is None:
         return day, 1 - (now - day) / _DAY
     opening, close = day + exchange.opening, exchange.local(day)
-    if now >= close or (day not in dates and exchange.closes(day, day).empty):
+    if now >= close or day not in dates:
         return day, 0.0
     return day, 1.0 if now < opening else (1 - _OVERNIGHT) * (close - now) / (close - opening)
 

@@ -95,8 +95,10 @@ def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sa
     for rows, forwards in forward_chunks(paths, units, times):
         low, high = min(low, forwards.min()), max(high, forwards.max())
         returns = np.log(forwards[:, 1:] / forwards[:, :-1])
-        for total, terms in ((means, returns), (squares, returns**2), (sizes, np.abs(returns))):
-            total += np.einsum("p,pj->j", shares[rows], terms) / len(paths)
+        chances = shares[rows] / len(paths)
+        means += np.einsum("p,pj->j", chances, returns)
+        sizes += np.einsum("p,pj->j", chances, np.abs(returns, out=returns))
+        squares += np.einsum("p,pj->j", chances, np.square(returns, out=returns))
     variances = squares - means**2
     variance = float(variances.mean())
     if variance <= max(1e-12 * squares.mean(), 1e-18):

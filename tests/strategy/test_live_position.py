@@ -56,6 +56,8 @@ def test_paths_made_for_another_expiry_draw_a_warning():
     ):
         with pytest.warns(rp.DataWarning, match=r"made for 35 days.*option's 182.5"):
             rp.fit(rp.European("put", 97, 0.5), made, held_out=False)
+    with pytest.warns(rp.DataWarning, match=r"made for 36\.5 days"):
+        rp.fit(rp.European("put", 97, 0.5), PATHS, held_out=False)
     rp.fit(rp.European("put", 97, 14 / 365), paths[:, :11], held_out=False)  # cut on purpose
     assert type(paths.mean()) is np.float64
     assert type(paths.std(axis=0)) is np.ndarray
