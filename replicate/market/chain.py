@@ -78,7 +78,7 @@ class Chain:
 
     @cached_property
     def roots(self) -> tuple[str, ...]:
-        return tuple(sorted(self.quotes["root"].unique()))
+        return tuple(sorted(self.quotes["root"].unique(), key=str))
 
     def listing(self, root: str | None = None) -> Listing:
         """A root's terms: as stated, else from the table of roots, else a declared guess.

@@ -18,6 +18,7 @@ from replicate.surface.forward import Pairs, pair_up
 Free = Literal["spot", "yield"]  # what moves with the forward
 
 _ROUNDS = 12
+_HIGHEST_YIELD = 20.0
 _SETTLED = 2e-6  # of the forward
 _LONGEST_STEP, _LEAST_SLOPE = 0.2, 0.15
 _PAIRS, _FEWEST_PAIRS = 11, 5
@@ -71,6 +72,9 @@ class Terms:
         for _ in range(4 * _ROUNDS if self.dividends else 1):
             # The yield eats into the spot before each dividend is paid out of it.
             gap = math.log(terms.spot / (forward / terms.growth + terms.escrow))
+            payout = zero_rate(terms.payout, self.years) + gap / self.years
+            if abs(payout) > _HIGHEST_YIELD:  # no borrow costs so much: the spot is wrong
+                return self.reaching(forward, "spot")
             terms = replace(terms, payout=_shifted(terms.payout, gap / self.years))
             if abs(gap) < 1e-12:
                 break

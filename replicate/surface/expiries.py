@@ -80,7 +80,13 @@ class Sorted:
 
     def _screen(self, series: Expiry) -> Screened:
         at = self.chain.series[series.expiry, series.root]
-        listed = self._rows.take(at[np.argsort(self._rows.strike[at], kind="stable")])
+        listed = self._rows.take(at[np.lexsort((self._rows.call[at], self._rows.strike[at]))])
+        repeated = (np.diff(listed.strike) == 0) & (listed.call[1:] == listed.call[:-1])
+        if repeated.any() or not (listed.strike > 0).all():
+            raise InputError(
+                f"{self.chain.source} lists a contract of {series.expiry:%Y-%m-%d} twice, or with "
+                "no strike above zero; pass its table through read_chain, which says which"
+            )
         rows, dropped = two_sided(listed)
         if (old := left_over(rows, self.chain.spot)).any():
             rows, dropped = rows.take(~old), dropped | {"stale": int(old.sum())}

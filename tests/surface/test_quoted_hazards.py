@@ -114,6 +114,15 @@ def test_time_is_the_quotes_own(root, time, hours):
     np.testing.assert_allclose(smile.table["market_vol"], 0.3, rtol=1e-4)
 
 
+@pytest.mark.parametrize("stated", [99.5, 99.95, 100.05, 100.5])
+def test_a_lag_in_the_last_minutes_is_no_yield(stated):
+    strikes = np.arange(99.7, 100.35, 0.1)
+    table = quotes(100, strikes, 0.5 / 24, 0.3, root="SPY", expiry="2024-03-15")
+    smile = market_smile(chain_of(table, stated, "2024-03-15 15:45"), rate=0.05)
+    np.testing.assert_allclose(smile.table["market_vol"], 0.3, atol=1e-3)
+    assert smile.spot == pytest.approx(100, abs=0.06)
+
+
 def test_unknown_holidays_are_warned_of():
     table = quotes(100, [99, 100], 5, 0.2, root="NIFTY", expiry="2037-01-28")
     with pytest.warns(rp.DataWarning, match="holidays .* are unknown"):

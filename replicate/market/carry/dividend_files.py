@@ -1,10 +1,11 @@
 """Cash dividends from Yahoo's replies and vendors' files."""
 
 import re
+import warnings
 
 import pandas as pd
 
-from pdesolvers.errors import InputError
+from pdesolvers.errors import DataWarning, InputError
 from replicate.market.carry.dated_columns import dated_columns, find_header
 from replicate.market.carry.dividends import dated_dividends
 from replicate.market.tables.finding import Table, headings, listing
@@ -52,6 +53,11 @@ def read_dividends(
         )
     table = _of_symbol(table, symbol)
     paid = dated_columns(table, _ex_dates(table), [position], day_first, decimal).iloc[:, 0]
+    # In a history a blank is a day without a dividend, but in a list of them it is a gap.
+    if paid.isna().any() and _find(table.header, ".*(close|price|prc|last).*") is None:
+        days = listing(paid.index[paid.isna()].strftime("%Y-%m-%d").tolist(), 5)
+        remark = f"{sheet.name} gives no amount for {days}, so no dividend is counted then"
+        warnings.warn(remark, DataWarning, stacklevel=2)
     paid = paid[paid.fillna(0) != 0]
     # The same row twice is a download pasted twice, and not a second payment.
     paid = paid[~paid.reset_index(allow_duplicates=True).duplicated().to_numpy()]

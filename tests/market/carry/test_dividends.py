@@ -37,6 +37,13 @@ def test_vendors_files(text):
     assert found == pytest.approx({"2024-02-09": 0.24, "2024-05-10": 0.25})
 
 
+def test_a_missing_amount_is_a_gap_in_a_list_but_not_in_a_history():
+    with pytest.warns(DataWarning, match="no amount for 2024-02-09"):
+        read_dividends(StringIO("Date,Dividends\n2024-02-09,n/a\n2024-05-10,0.25\n"))
+    history = "Date,Close,Dividends\n2024-05-09,184,\n2024-05-10,183,0.25\n"
+    assert read_dividends(StringIO(history)).tolist() == [0.25]
+
+
 def test_each_refusal_has_a_remedy_that_works():
     text = "Date,Ticker,Payout\n2024-02-09,AA,0.1\n2024-02-09,BB,0.2\n"
     with pytest.raises(InputError, match="among Date, Ticker, Payout; pass column="):
