@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from replicate.hedging.advice import Advice
     from replicate.hedging.advising import advise
     from replicate.hedging.day import Day
+    from replicate.hedging.listed import GreekHedge, Limits, ListedHedge, surface_moves
     from replicate.hedging.replication import Replication
     from replicate.hedging.snapshot import Orders, Snapshot
     from replicate.market import (
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from replicate.market.quotes import Quotes, read_quotes, synthetic_quotes
     from replicate.paths import historical_paths
     from replicate.report import run_job
+    from replicate.report.advice_page import write_advice
     from replicate.smile import Smile, match_quotes, smile
     from replicate.strategy.comparison import compare
     from replicate.strategy.fitting import fit
@@ -54,8 +56,11 @@ __all__ = [
     "DownloadError",
     "European",
     "Exits",
+    "GreekHedge",
     "InputError",
     "Leg",
+    "Limits",
+    "ListedHedge",
     "Listing",
     "Orders",
     "Payoff",
@@ -95,7 +100,9 @@ __all__ = [
     "sample_history",
     "sample_vix",
     "smile",
+    "surface_moves",
     "synthetic_quotes",
+    "write_advice",
 ]
 
 # Names are imported on first use, so that `replicate --help` loads no numerical library.
@@ -107,9 +114,10 @@ _HOMES = {
     "replicate.hedging.advice": "Advice",
     "replicate.hedging.advising": "advise",
     "replicate.hedging.day": "Day",
-    "replicate.hedging.listed": "Limits ListedHedge",
+    "replicate.hedging.listed": "GreekHedge Limits ListedHedge surface_moves",
     "replicate.hedging.replication": "Replication",
     "replicate.hedging.snapshot": "Orders Snapshot",
+    "replicate.report.advice_page": "write_advice",
     "replicate.market": "Chain download_chain download_history last_close read_chain read_history "
     "read_rates sample_history sample_vix",
     "replicate.market.carry": "read_curve read_dividends",

@@ -1,5 +1,9 @@
 """`advise`: what to hold today against a real book."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,16 +11,24 @@ from pdesolvers import checks
 from pdesolvers.curve import Rate
 from pdesolvers.errors import InputError
 from replicate.hedging import book_replication
-from replicate.hedging.advice import Advice, amount, contract_name
+from replicate.hedging.advice import Advice, Advices
 from replicate.hedging.exercise import pays_to_exercise
 from replicate.hedging.situation import Market, Situation, situation
 from replicate.hedging.snapshot import BookPolicy, Orders, Snapshot
 from replicate.hedging.timeline import Dated, Dividends
+from replicate.hedging.underlyings import by_underlying
+from replicate.hedging.wording import amount, contract_name
 from replicate.market import Chain
 from replicate.market.listings import listing_of
 from replicate.market.positions import read_positions
+from replicate.market.rows import Rows
 from replicate.market.tables.sheets import Source
 from replicate.market.tables.timestamps import Moment
+from replicate.market.units import check_units
+from replicate.surface.marks import mark
+
+if TYPE_CHECKING:
+    from replicate.hedging.listed import Limits
 
 _TRADES = ["root", "kind", "strike", "expiry", "quantity", "price"]
 
@@ -34,22 +46,32 @@ def advise(
     spot: float | None = None,
     time: Moment | None = None,
     policy: BookPolicy | None = None,
-) -> Advice:
-    """Today's hedge of a book: that of the back-tests' `replication` policy. No state is kept.
+    risk_aversion: float | None = None,
+    limits: "Limits | None" = None,
+) -> Advice | Any:
+    """Today's hedge of a book, as an `Advice`. No state is kept.
+
+    It is that of the back-tests' `replication` policy, or with `instruments` that of `listed`.
 
     Args:
         positions: A file or a frame with quantity (contracts, or shares of stock; negative is
             short) and either kind, strike and expiry or an OCC symbol; perhaps also root,
-            multiplier, style and opened.
-        history: The underlying's dated closes. None later than the advice is used.
+            multiplier, style, opened, and hedge, which marks the options that may be closed.
+        history: The underlying's dated closes. None later than the advice is used. For a book on
+            several underlyings, a dict of them by name; the other arguments of the market may then
+            be such dicts too, and the answer is a mapping of advice, with totals.
         implied_vol: Today's, as a yearly decimal; a dated series of them; or a chain. By default
             a forecast from the history.
         chain: Today's quotes, which then set the time, the spot and each leg's volatility.
+        instruments: The options to hedge with: None for the stock alone, True for the chain's
+            liquid contracts, or a frame of kind, strike and expiry.
         rate, dividend_yield: Yearly decimals, compounded continuously: a number, a dated series
             or a `Curve`.
         dividends: Cash a share by ex-date. Later ones are projected from those past.
         spot, time: For advice during the day, or on an earlier one; by default the last close.
-        policy: In place of `replication`, any policy that `backtest_quotes` takes.
+        policy: In place of `replication`, any policy that `backtest_quotes` takes, such as a
+            `ListedHedge` with commissions or another objective.
+        risk_aversion, limits: Those of the `ListedHedge`.
 
     >>> import replicate as rp
     >>> short_puts = {"kind": "put", "strike": 2400, "expiry": "2019-02-15", "quantity": -10}
@@ -61,29 +83,83 @@ def advise(
         if chain is not None and chain is not implied_vol:
             raise InputError("implied_vol= and chain= are two chains; pass one")
         implied_vol, chain = None, implied_vol
+    book, settings = read_positions(positions), {"risk_aversion": risk_aversion, "limits": limits}
     market = Market(history, implied_vol, chain, rate, dividend_yield, dividends, spot, time)
-    found = situation(read_positions(positions), market)
-    now, legs = found.snapshot, _hedged_legs(found)
-    decision = float(legs["shares"].sum()) if policy is None else policy(now)
+    if not isinstance(history, Mapping):
+        return _advice(book, market, _policy(policy, instruments, chain, settings))
+    advices = {}
+    for name, (part, own, offered, rule) in by_underlying(
+        book, market, instruments, policy
+    ).items():
+        try:
+            advices[name] = _advice(part, own, _policy(rule, offered, own.chain, settings))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+    return Advices(advices)
+
+
+def _policy(
+    policy: BookPolicy | None, instruments: Any, chain: Chain | None, settings: dict[str, Any]
+) -> BookPolicy | None:
+    """The given policy, or the `ListedHedge` that the other arguments describe."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    if instruments is not None and instruments is not False:
+        given["instruments"] = instruments
+    if (given or getattr(policy, "trades_options", False)) and chain is None:
+        raise InputError("a hedge with options needs their quotes; pass chain= and instruments=")
+    if not given:
+        return policy
+    from replicate.hedging.listed import ListedHedge
+
+    if isinstance(policy, ListedHedge):
+        return replace(policy, **given)
+    if policy is not None or "instruments" not in given:
+        remedy = "pass instruments=True too" if policy is None else "leave out policy="
+        raise InputError(f"{next(iter(given))}= is for the hedge with listed options; {remedy}")
+    return ListedHedge(**given)
+
+
+def _advice(book: pd.DataFrame, market: Market, policy: BookPolicy | None) -> Advice:
+    if market.chain is not None:
+        _check_units(market.chain)
+    found = situation(book, market)
+    now, legs = found.snapshot, _hedged_legs(found, getattr(policy, "trades_options", False))
+    plan = policy.plan(now) if hasattr(policy, "plan") and policy else None
+    decision = plan.orders() if plan else policy(now) if policy else float(legs["shares"].sum())
     orders = decision if isinstance(decision, Orders) else Orders(decision)
     shares = checks.finite("the policy's shares", orders.shares) + 0.0
+    trades, spreads = _trades(now, orders)
     return Advice(
         time=now.time,
         spot=now.spot,
         shares=shares,
         held=now.shares,
         black_scholes_shares=float(legs["black_scholes_shares"].sum()),
-        trades=_trades(now, shares),
+        trades=trades,
+        cost=plan.cost if plan else spreads,
         legs=legs,
         vol_source=found.vol_source,
-        notes=(*found.notes, *_deliveries(found)),
+        notes=(*found.notes, *_deliveries(found), *(plan.notes if plan else ())),
+        _snapshot=now,
+        _orders=orders,
+        _plan=plan,
     )
 
 
-def _hedged_legs(found: Situation) -> pd.DataFrame:
+def _check_units(chain: Chain) -> None:
+    """Strikes in thousandths, or prices in cents, would give a hedge that only looks right."""
+    if isinstance(chain, Chain) and chain.spot and len(chain.quotes):
+        quotes, coin = chain.quotes, chain.listing(chain.roots[0]).underlying == "coin"
+        strike, bid, ask = (quotes[name].to_numpy(float) for name in ("strike", "bid", "ask"))
+        if (quoted := (bid > 0) & (ask >= bid)).any():
+            rows = Rows(strike, (quotes["kind"] == "call").to_numpy(), bid, ask)
+            check_units(chain.source, rows.take(quoted), chain.spot, coin)
+
+
+def _hedged_legs(found: Situation, as_a_whole: bool) -> pd.DataFrame:
     """Every option in the book, in its own order, with its value and the stock against it."""
     live = found.snapshot.legs
-    position, basis = book_replication.positions(found.snapshot)
+    position, basis = (np.nan, "book") if as_a_whole else book_replication.positions(found.snapshot)
     size = live["quantity"].to_numpy(float) * live["multiplier"].to_numpy(float)
     legs = live.drop(columns="position", errors="ignore").assign(
         value=size * live["price"].to_numpy(float),
@@ -100,10 +176,22 @@ def _hedged_legs(found: Situation) -> pd.DataFrame:
     return legs.sort_index().reset_index(drop=True)
 
 
-def _trades(now: Snapshot, shares: float) -> pd.DataFrame:
-    stock = {"root": "", "kind": "stock", "strike": np.nan, "expiry": pd.NaT, "price": now.spot}
-    rows = [stock | {"quantity": shares - now.shares}] if amount(shares - now.shares) != "0" else []
-    return pd.DataFrame(rows, columns=_TRADES).astype({"expiry": "datetime64[s]"})
+def _trades(now: Snapshot, orders: Orders) -> tuple[pd.DataFrame, float]:
+    """The options at the touch and then the stock, with what the options' spreads cost."""
+    rows, spreads = [], 0.0
+    if orders.options is not None and len(orders.options):
+        if now.chain is None:
+            raise InputError("the policy trades options, which needs their quotes; pass chain=")
+        carry = {name: getattr(now, name) for name in ("rate", "dividend_yield", "dividends")}
+        sizes = now.legs["multiplier"].tolist()[:1] or [now.chain.listing().multiplier]
+        for each in mark(now.chain, orders.options, spot=now.spot, **carry).itertuples():
+            price = each.ask if each.quantity > 0 else each.bid
+            rows.append((each.root, each.kind, each.strike, each.expiry, each.quantity, price))
+            spreads += each.quantity * (price - each.price) * sizes[0]
+        rows.sort(key=lambda row: (row[3], row[2]))
+    if amount(orders.shares - now.shares) != "0":
+        rows.append(("", "stock", np.nan, pd.NaT, orders.shares - now.shares, now.spot))
+    return pd.DataFrame(rows, columns=_TRADES).astype({"expiry": "datetime64[s]"}), spreads
 
 
 def _deliveries(found: Situation) -> list[str]:

@@ -11,17 +11,17 @@ from replicate.hedging.book_replication import replication
 from replicate.hedging.policies import REFERENCE, by_name, checked_policy
 from replicate.hedging.snapshot import BookPolicy
 
-# Each is made anew for a test, from the cost of trading the stock.
-BUILT_IN: dict[str, Callable[[float], BookPolicy]] = {
-    "replication": lambda cost: replication,
-    "replication_band": lambda cost: Band(replication, cost),
-    REFERENCE: lambda cost: PractitionersDelta(),
-    "minimum_variance": lambda cost: HullWhite(),
-    "whalley_wilmott": lambda cost: Band(PractitionersDelta(), cost),
-    "listed": lambda cost: _listed().ListedHedge(cost=cost),
-    "delta_vega": lambda cost: _listed().GreekHedge(gamma=False),
-    "delta_gamma_vega": lambda cost: _listed().GreekHedge(),
-    "no_hedge": lambda cost: no_hedge,
+# Each is made anew for a test, from the cost of trading the stock and the fee for a contract.
+BUILT_IN: dict[str, Callable[[float, float], BookPolicy]] = {
+    "replication": lambda cost, fee: replication,
+    "replication_band": lambda cost, fee: Band(replication, cost),
+    REFERENCE: lambda cost, fee: PractitionersDelta(),
+    "minimum_variance": lambda cost, fee: HullWhite(),
+    "whalley_wilmott": lambda cost, fee: Band(PractitionersDelta(), cost),
+    "listed": lambda cost, fee: _listed().ListedHedge(cost=cost, commission=fee),
+    "delta_vega": lambda cost, fee: _listed().GreekHedge(gamma=False),
+    "delta_gamma_vega": lambda cost, fee: _listed().GreekHedge(),
+    "no_hedge": lambda cost, fee: no_hedge,
 }
 _USUAL = ("replication", REFERENCE, "minimum_variance", "no_hedge")
 _WITH_COSTS = ("replication_band", "whalley_wilmott")
@@ -35,7 +35,9 @@ def _listed() -> Any:
     return import_module("replicate.hedging.listed")
 
 
-def chosen(policies: BookChoices | None, cost: float) -> dict[str, BookPolicy]:
+def chosen(
+    policies: BookChoices | None, cost: float, commission: float = 0.0
+) -> dict[str, BookPolicy]:
     """The policies to run, by column name. The reference is always one of them."""
     usual = [name for name in BUILT_IN if name in _USUAL or (cost and name in _WITH_COSTS)]
     named: dict[str, BookPolicy] = {}
@@ -48,7 +50,7 @@ def chosen(policies: BookChoices | None, cost: float) -> dict[str, BookPolicy]:
                 "policies={'mine': my_policy}"
             )
         if isinstance(choice, str):
-            named[name] = BUILT_IN[checks.choice("policy", choice, BUILT_IN)](cost)
+            named[name] = BUILT_IN[checks.choice("policy", choice, BUILT_IN)](cost, commission)
         else:
             named[name] = checked_policy(choice)  # type: ignore[assignment]
-    return named | {REFERENCE: BUILT_IN[REFERENCE](cost)}
+    return named | {REFERENCE: BUILT_IN[REFERENCE](cost, commission)}

@@ -18,8 +18,8 @@ class Snapshot:
         legs: A row for each live option held. Its terms: root, kind, strike, expiry, quantity
             (contracts; negative is short), multiplier and opened. Its marks, for one share: years
             and closes (to settlement), forward, discount, american, bid, ask, price, vol, delta,
-            gamma, vega, theta, and mark, which says where the price came from. If there is a column
-            `hedge`, it is true of the options held only as a hedge; the others are kept.
+            gamma, vega, theta, and mark, which says where the price came from. The column `hedge`
+            is true of the options held only as a hedge, which a policy may close.
         shares: The stock held on the way in.
         chain: Today's quotes, if there are any.
         implied_vols: At-the-money implied volatilities by date, up to `time`, if they are known.

@@ -44,7 +44,7 @@ def shocked(marks: Columns, moves: Array, shifts: Array) -> Array:
 
 def noise(marks: Columns) -> Array:
     """The deviation of each mark's own error, for one share: no other contract hedges it."""
-    roughness = np.array([_shape(series, 0.0).roughness for series in marks["series"]])
+    roughness = np.array([s.shape.roughness if s.shape else 0.0 for s in marks["series"]])
     spread = np.nan_to_num(np.maximum(marks["ask"] - marks["bid"], 0.0))
     in_vol = np.hypot(_LEAST_NOISE, roughness) * marks["vol"] * marks["vega"]
     return np.asarray(np.hypot(in_vol, _SPREAD_NOISE * spread / 2) * (marks["years"] > 0))
@@ -55,10 +55,6 @@ def _by_series(marks: Columns) -> list[tuple[Series, list[int]]]:
     for row, series in enumerate(marks["series"]):
         groups.setdefault(series, []).append(row)
     return [(series, rows) for series, rows in groups.items() if series.years]
-
-
-def _shape(series: Series, vol: float) -> Shape:
-    return series.shape or Shape(vol)
 
 
 def _later(
@@ -77,7 +73,7 @@ def _later(
         forward = _forwards(series, np.expm1(share * scenarios.returns + wander))
         return _black(series, call, strike, forward, _LEAST_DEVIATION)
 
-    shape = _shape(series, float(np.median(vol)))
+    shape = series.shape or Shape(float(np.median(vol)))
     forward = _forwards(series, np.expm1(scenarios.returns + scenarios.lags))
     unit, left = shape.vol * series.years**0.5, 1 - horizon.sessions / series.sessions
     before, moved = np.log(strike / series.forward) / unit, np.log(forward / series.forward) / unit

@@ -140,13 +140,13 @@ def _lag(board: Board, daily: float) -> float:
     for series in board.around(0.0, lambda s: bool(s.implied))[:1]:
         gap = max(abs(np.log(series.forward / series.carried)) - _CARRY_DOUBT * series.years, 0.0)
         return float(min(np.hypot(_LEAST_LAG * daily, gap), _MOST_LAG * daily))
-    return _UNKNOWN_LAG * daily
+    return _UNKNOWN_LAG * daily if board.expiries else 0.0
 
 
 def _slip(board: Board, history: pd.Series, daily: float) -> float:
     """Options settle on the official close. A spot that differs was taken at another time."""
     gap = abs(np.log(board.spot / history.iloc[-1]))
-    return (_LEAST_LAG if gap < 1e-5 else _MOST_LAG) * daily
+    return (_LEAST_LAG if gap < 1e-5 else _MOST_LAG) * daily if board.expiries else 0.0
 
 
 def _uncorrelated(returns: Array, draws: Array) -> Array:

@@ -11,14 +11,18 @@ import pandas as pd
 from pdesolvers import checks, implied_vol
 from pdesolvers.arrays import Array, BoolArray, IntArray
 from pdesolvers.carry import Carry
-from pdesolvers.curve import zero_rate
+from pdesolvers.curve import Rate, zero_rate
 from pdesolvers.errors import InputError
 from replicate.market import Chain
+from replicate.market.carry import dividend_times
 from replicate.market.exchanges import EXCHANGES
 from replicate.market.listings import YEAR
+from replicate.market.rows import Rows, left_over
 from replicate.surface.forward import Pairs, fit_forward
 from replicate.surface.premiums import EarlyExercise
 from replicate.surface.shape import Shape, fit_shape
+
+Dated = tuple[tuple[pd.Timestamp, float], ...]  # cash by ex-date, in a form that can be a key
 
 _DAY = pd.Timedelta(days=1)
 _NEAREST_PAIRS, _NEAREST_TRADES, _NEAREST_AMERICAN = 11, 5, 3
@@ -34,7 +38,8 @@ class Series:
         self.rows = rows[np.argsort(board.strike[rows], kind="stable")]
         self.strike, self.call = board.strike[self.rows], board.call[self.rows]
         self.bid, self.ask = bid, ask = board.bid[self.rows], board.ask[self.rows]
-        self.mid = np.where((bid > 0) & (ask >= bid), (bid + ask) / 2, np.nan)
+        current = ~left_over(Rows(self.strike, self.call, bid, ask), board.chain.spot)
+        self.mid = np.where((bid > 0) & (ask >= bid) & current, (bid + ask) / 2, np.nan)
         self.listing = board.chain.listing(root)
         self.american, self.future = self.listing.american, self.listing.underlying == "future"
         self.settlement = board.chain.settlement(expiry, root)
@@ -167,8 +172,14 @@ class Series:
 class Board:
     """One chain under one carry. `spot` serves if the chain states none and implies none."""
 
-    def __init__(self, chain: Chain, carry: Carry, spot: float | None = None) -> None:
-        self.chain, self.carry, self._spot = chain, carry, spot
+    def __init__(
+        self, chain: Chain, rate: Rate, payout: Rate, dividends: Dated, spot: float | None
+    ) -> None:
+        self.chain, self.dividends, self._spot = chain, dict(dividends) or None, spot
+        coming = (
+            dividend_times(self.dividends, chain.as_of, None, chain.exchange) if dividends else ()
+        )
+        self.carry = Carry.of(rate, payout, coming)
         self.now, self.exchange = chain.as_of, EXCHANGES[chain.exchange]
         self.strike, self.bid, self.ask = (
             chain.quotes[name].to_numpy(float) for name in ("strike", "bid", "ask")

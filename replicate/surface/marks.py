@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdesolvers import black_scholes
+from pdesolvers import black_scholes, checks
 from pdesolvers.arrays import Array, BoolArray, IntArray
-from pdesolvers.carry import Carry, Dividends
 from pdesolvers.curve import Rate, check_rate, check_yield, zero_rate
-from pdesolvers.errors import InputError
+from pdesolvers.errors import InputError, SolverError
 from replicate.market import Chain
-from replicate.market.carry import dividend_times
+from replicate.market.carry import dated_dividends
 from replicate.surface.board import Board, Series
 
 Columns = dict[str, Any]  # arrays of one length, by name: a frame without its overhead
 
+_FEWEST_FITTED, _REACH = 5, 1.9  # quotes an expiry; and times the last expiry
 _OF_SERIES = {
     "root": object,
     "years": float,
@@ -48,8 +48,10 @@ def mark(
 
     - 'quote': the middle of its own quote, and the volatility quoted at its strike;
     - 'middle': the middle of a quote that tells no volatility, which is its neighbours';
-    - 'other kind', 'neighbours' or 'other expiries': valued at the volatility found there, and
-      kept within any bid or ask that it has;
+    - 'other kind': valued at the volatility of the other kind at its strike;
+    - 'surface': it has no ask, and is valued on the surface fitted to the nearest expiries;
+    - 'neighbours' or 'other expiries': it has only an ask, or the quotes are too few for a
+      surface, and is valued between their volatilities. Any bid or ask that it has bounds it;
     - 'model': valued at `vol`, since the chain tells no volatility at all. Without `vol`, what
       depends on it is NaN;
     - 'expired': its payoff at the spot, with no Greeks.
@@ -94,17 +96,11 @@ def board_of(
     if not isinstance(chain, Chain):
         raise InputError(f"chain is a {type(chain).__name__}; make one with read_chain")
     rates = check_rate("rate", rate), check_yield("dividend_yield", dividend_yield)
-    coming = (
-        ()
-        if dividends is None
-        else tuple(dividend_times(dividends, chain.as_of, None, chain.exchange))
-    )
-    return _board(chain, *rates, coming, spot if chain.spot is None else None)
+    cash = () if dividends is None else tuple(dated_dividends(dividends).items())
+    return _board(chain, *rates, cash, spot if chain.spot is None else None)
 
 
-@lru_cache(maxsize=4)
-def _board(chain: Chain, rate: Rate, payout: Rate, cash: Dividends, spot: float | None) -> Board:
-    return Board(chain, Carry.of(rate, payout, cash), spot)
+_board = lru_cache(maxsize=4)(Board)
 
 
 def mark_columns(
@@ -157,6 +153,10 @@ def _mark_series(series: Series, call: BoolArray, strike: Array, fallback: Array
     if not series.years:
         return quote | dict.fromkeys(_OF_CONTRACT[3:], 0.0) | {"price": payoff, "mark": "expired"}
     vol, source = _volatilities(series, strike, fallback)
+    if (unknown := ~(ask > 0) & np.isin(source, ("neighbours", "other expiries"))).any():
+        fitted = _fitted(series, strike)
+        unknown &= (fitted > 0) & (fitted < checks.MAX_VOL)
+        vol, source = np.where(unknown, fitted, vol), np.where(unknown, "surface", source)
     values = _values(series, call, strike, vol)
     price = np.maximum(values["price"], payoff) if series.american else values["price"]
     uncrossed = ~((bid > ask) & (ask > 0))
@@ -187,6 +187,34 @@ def _volatilities(series: Series, strike: Array, fallback: Array) -> tuple[Array
         variance = (1 - share) * first**2 * near.years + share * last**2 * far.years
         first = np.sqrt(variance / series.years)
     return first, np.full(len(strike), "other expiries")
+
+
+def _fitted(series: Series, strike: Array) -> Array:
+    """The fitted surface's volatilities; NaN where the quotes are too few or too far for one."""
+    own = [series] if len(series.smile[0]) else []
+    around = own or series.board.around(series.years, lambda other: len(other.smile[0]) > 0)
+    thin = min(len(other.smile[0]) for other in around) < _FEWEST_FITTED
+    beyond = series.years > _REACH * around[-1].years
+    surface = None if thin or beyond or series.future else _surface(*around)
+    return np.full(len(strike), np.nan) if surface is None else surface.vol(strike, series.years)
+
+
+@lru_cache(maxsize=16)
+def _surface(*around: Series) -> Any:
+    """Through those one or two series alone, which takes a few milliseconds."""
+    from replicate.surface.fitting import fit_smiles
+    from replicate.surface.quoted import market_smile
+
+    board = around[0].board
+    carry = {"dividend_yield": board.carry.dividend_yield, "dividends": board.dividends}
+    terms: dict[str, Any] = carry | {"rate": board.carry.rate}
+    try:
+        return fit_smiles([
+            market_smile(board.chain, s.expiry, root=s.root or None, forward=s.forward, **terms)
+            for s in around
+        ])  # fmt: skip
+    except (InputError, SolverError):
+        return None
 
 
 def _values(series: Series, call: BoolArray, strike: Array, vol: Array) -> Columns:

@@ -31,10 +31,10 @@ def chain_of(table, prices=None, root="SPXW", spot=100):
     ("strike", "days", "source"),
     [
         (95, 21, "quote"),
-        (97, 21, "neighbours"),
-        (130, 91, "neighbours"),
-        (95, 56, "other expiries"),
-        (95, 7, "other expiries"),
+        (97, 21, "surface"),
+        (120, 91, "surface"),
+        (95, 56, "surface"),
+        (98, 7, "surface"),
         (105, 182, "other expiries"),
     ],
 )
@@ -42,9 +42,20 @@ def test_a_black_scholes_market_gives_back_its_prices_and_greeks(strike, days, s
     chain, held = chain_of(contracts(range(85, 120, 5), [21, 91])), contracts([strike], [days])
     marks = mark(chain, held, rate=0.03, dividend_yield=0.01)
     assert marks["mark"].tolist() == [source] * 2
-    assert marks["vol"].to_numpy() == pytest.approx(0.2)
+    close = 0.06 if source == "surface" else 1e-6  # it only has to pass within the spreads
+    assert marks["vol"].to_numpy() == pytest.approx(0.2, rel=close / 3)
     for name in GREEKS:
-        assert marks[name].to_numpy() == pytest.approx(getattr(truth(held), name), rel=1e-6)
+        assert marks[name].to_numpy() == pytest.approx(getattr(truth(held), name), rel=close)
+
+
+def test_a_chain_too_thin_for_a_surface_is_interpolated_in_strike_and_in_variance():
+    near, far = contracts([95, 105], [21]), contracts([95, 105], [91])
+    prices = np.r_[truth(near, np.array([0.3, 0.2, 0.3, 0.2])).price, truth(far, 0.2).price]
+    chain = chain_of(pd.concat([near, far]), prices)
+    marks = mark(chain, contracts([100], [21, 56], ["put"]), rate=0.03, dividend_yield=0.01)
+    assert marks["mark"].tolist() == ["neighbours", "other expiries"]
+    between = np.sqrt((0.25**2 * 21 + 0.2**2 * 91) / 2 / 56)
+    assert marks["vol"].tolist() == pytest.approx([0.25, between], abs=5e-4)
 
 
 def test_parity_supplies_the_forward_and_the_spot_that_were_not_given():

@@ -39,8 +39,11 @@ def liquid(board: Board, ticker: str, until: pd.Timestamp) -> IntArray:
     return np.concatenate([np.empty(0, int), *(_of_series(s, active, buckets) for s in every)])
 
 
-def named(board: Board, instruments: Any) -> IntArray:
-    """The rows of the contracts in a frame of kind, strike, expiry and perhaps root."""
+def named(board: Board, instruments: Any, every: bool = False) -> IntArray:
+    """The rows of the contracts in a frame of kind, strike, expiry and perhaps root.
+
+    Those that cannot be traded are left out, unless `every` one is needed.
+    """
     if not isinstance(instruments, pd.DataFrame) or not set(_TERMS) <= set(instruments):
         raise InputError(
             "instruments must be True, for the chain's liquid contracts, or a DataFrame with the "
@@ -59,8 +62,8 @@ def named(board: Board, instruments: Any) -> IntArray:
             f"{board.chain.source} has no live two-sided quote for {len(names)} of the "
             f"{len(usable)} instruments ({', '.join(names[:3])}{', ...' * (len(names) > 3)})"
         )
-        if not usable.any():
-            raise InputError(f"{remark}; name others, or pass instruments=True")
+        if every or not usable.any():
+            raise InputError(f"{remark}; name others")
         warnings.warn(f"{remark}, so they are left out", DataWarning, stacklevel=2)
     return np.asarray(marks["row"][usable])
 

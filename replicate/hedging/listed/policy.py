@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
@@ -20,7 +21,6 @@ from replicate.hedging.listed.stating import Statement
 from replicate.hedging.listed.universe import Universe, board_at, gather, ticker_of
 from replicate.hedging.snapshot import Orders, Snapshot
 from replicate.paths.scenario_moves import FACTORS, index_moves
-from replicate.paths.scenario_values import changes
 from replicate.paths.scenarios import Scenarios, draw_scenarios
 from replicate.surface.board import Board
 
@@ -94,14 +94,10 @@ class ListedHedge:
 
     def plan(self, snapshot: Snapshot) -> "Plan":
         """The trades, with all that is needed to judge them."""
-        board, moves = board_at(snapshot), self.moves
-        if moves is None and snapshot.implied_vols is not None:
-            moves = index_moves(snapshot.implied_vols, snapshot.history.index)
-        fitted, unseen = draw_scenarios(
-            snapshot.history, board, self.horizon, moves, seed=self.seed
-        )
+        board = board_at(snapshot)
+        fitted, unseen = self.scenarios(snapshot, board)
         rows = self._offered(snapshot, board, fitted.horizon.end)
-        universe = gather(snapshot, board, rows, unwind=self.instruments is True)
+        universe = gather(snapshot, board, rows, own=self.instruments is not True)
         if len({s.expiry for s in universe.marks["series"] if s.future}) > 1:
             warnings.warn(
                 "these options are on futures of several dates, which the scenarios move as one; "
@@ -113,6 +109,13 @@ class ListedHedge:
         return _solved(
             self, Statement(universe, fitted, snapshot.shares, self.limits, *costs), unseen
         )
+
+    def scenarios(self, snapshot: Snapshot, board: Board) -> tuple[Scenarios, Scenarios]:
+        """One set to fit on, and one to judge by."""
+        moves = self.moves
+        if moves is None and snapshot.implied_vols is not None:
+            moves = index_moves(snapshot.implied_vols, snapshot.history.index)
+        return draw_scenarios(snapshot.history, board, self.horizon, moves, seed=self.seed)
 
     def _offered(self, snapshot: Snapshot, board: Board, until: pd.Timestamp) -> IntArray:
         if snapshot.chain is None or self.instruments is False:
@@ -144,25 +147,36 @@ class Plan:
         trades = np.append(self.trades[statement.options], self.shares - statement.shares)
         return float(statement.costs @ np.abs(trades))
 
-    def profits(self, positions: Array, shares: Array) -> Array:
-        """(scenarios, books): each book's gain, before costs, where the fit did not look."""
-        book, rows = self.universe, np.flatnonzero(positions.any(axis=0))
-        options = changes(self.unseen, book.take(rows)) @ (positions * book.multiplier)[:, rows].T
-        stock = np.outer(book.board.spot * np.expm1(self.unseen.returns), shares)
-        noise = np.linalg.norm(positions * self.statement.noise[:-1], axis=1)
-        return np.asarray(options + stock + np.outer(self.unseen.spare[:, 1], noise))
+    @property
+    def notes(self) -> list[str]:
+        """What a trader should know of these trades."""
+        book, traded = self.universe, self.trades != 0
+        remarks = {
+            "the chain has no liquid, two-sided, fresh quote, so no option is on offer": (
+                self.hedge.instruments is True and not book.offered.any()
+            ),
+            "some of these quotes have no spread, so the cost of trading them is not known": (
+                traded & (book.half_spread == 0)
+            ).any(),
+            "list these options with hedge=yes in the positions, so that later advice may close "
+            "them": (traded & (book.held == 0)).any(),
+        }
+        return [remark for remark, applies in remarks.items() if applies]
 
     def orders(self) -> Orders:
         rows = np.flatnonzero(self.trades)
         options = pd.DataFrame(self.universe.terms(rows) | {"quantity": self.trades[rows]})
-        after = self.profits((self.universe.held + self.trades)[None], np.array([self.shares]))
+        after = self.universe.profits(
+            self.unseen, (self.universe.held + self.trades)[None], np.array([self.shares])
+        )
         return Orders(self.shares, options, float(after.std()))
 
-    def at(self, risk_aversion: float) -> "Plan":
-        """The plan at another balance of cost and risk, on the same scenarios."""
-        return _solved(
-            replace(self.hedge, risk_aversion=risk_aversion), self.statement, self.unseen
-        )
+    def at(self, risk_aversion: float) -> "Plan | None":
+        """The plan at another balance of cost and risk; None if the search finds none in limits."""
+        with suppress(InputError):
+            hedge = replace(self.hedge, risk_aversion=risk_aversion)
+            return _solved(hedge, self.statement, self.unseen)
+        return None
 
 
 def _solved(hedge: ListedHedge, statement: Statement, unseen: Scenarios) -> Plan:

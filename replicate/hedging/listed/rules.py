@@ -39,7 +39,7 @@ class GreekHedge:
     def __call__(self, snapshot: Snapshot) -> Orders:
         board = board_at(snapshot)
         offered = liquid(board, ticker_of(snapshot, board), board.next_close(board.now))
-        book = gather(snapshot, board, offered, unwind=False)
+        book = gather(snapshot, board, offered)
         trades = np.where(book.free != 0, -book.hedges, 0.0)
         if len(chosen := self._choose(book)):
             names = ("vega", "gamma") if self.gamma else ("vega",)

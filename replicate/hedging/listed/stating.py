@@ -10,7 +10,7 @@ from pdesolvers.arrays import Array, IntArray
 from replicate.hedging.listed.limits import GREEKS, Limits
 from replicate.hedging.listed.program import Block, Program
 from replicate.hedging.listed.universe import Universe
-from replicate.paths.scenario_values import changes, noise
+from replicate.paths.scenario_values import changes
 from replicate.paths.scenarios import Scenarios
 
 # Where the hedged risk is a third of the book's size, noise adds about this much to the shortfall.
@@ -51,12 +51,8 @@ class Statement:
         """Of one of each contract, and last of one share, over the root of the scenarios' count."""
         book = self.universe
         options = changes(self.scenarios, book.marks) * book.multiplier
-        stock = book.board.spot * np.expm1(self.scenarios.returns)
+        stock = book.spot * np.expm1(self.scenarios.returns)
         return np.asarray(np.column_stack([options, stock]) / len(stock) ** 0.5)
-
-    @cached_property
-    def noise(self) -> Array:
-        return np.append(noise(self.universe.marks) * self.universe.multiplier, 0.0)
 
     @cached_property
     def size(self) -> float:
@@ -93,7 +89,7 @@ class Statement:
     def costs(self) -> Array:
         """Of trading one of each instrument, in money."""
         options = self.universe.half_spread[self.options] + self.commission
-        return np.append(options, self.stock_cost * self.universe.board.spot)
+        return np.append(options, self.stock_cost * self.universe.spot)
 
     def greek(self, name: str) -> tuple[float, Array]:
         """The book's at the start, and each instrument's."""
@@ -124,7 +120,9 @@ class Statement:
             gains=gains,
             book=book,
             weight=weight if tail is None else 0.0,
-            noise=noise_weight * self.noise[self._instruments] / (self.size * lot),
+            noise=noise_weight
+            * np.append(self.universe.noise[self.options], 0.0)
+            / (self.size * lot),
             held=held[self._instruments] * lot,
             cost=(1 - weight) * self.costs / (self.size * lot),
             lower=np.append(self.bounds[0][self.options], -stock) * lot,

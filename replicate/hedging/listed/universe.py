@@ -1,6 +1,7 @@
 """The options that a book holds or may trade, each once, with their marks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from replicate.hedging.snapshot import Snapshot
 from replicate.market import Chain
 from replicate.market.chain import COLUMNS
 from replicate.market.listings import exchange_of
+from replicate.paths.scenario_values import changes, noise
+from replicate.paths.scenarios import Scenarios
 from replicate.surface.board import Board
 from replicate.surface.marks import Columns, board_of, mark_columns
 
@@ -26,7 +29,6 @@ class Universe:
     Attributes:
         marks: As `mark_columns` gives them, with call, strike and expiry.
         hedges: The part of `held` that is only a hedge.
-        free: The part of `held` that may be closed.
         offered: Whether it may be bought and sold at will.
     """
 
@@ -35,8 +37,31 @@ class Universe:
     multiplier: Array
     held: Array
     hedges: Array
-    free: Array
     offered: BoolArray
+
+    @property
+    def free(self) -> Array:
+        """The hedges that can be closed today."""
+        return np.asarray(self.hedges * tradable(self.marks))
+
+    @property
+    def spot(self) -> float:
+        """The price of what the deltas are in: the stock, or the first option's future."""
+        futures = (series.forward for series in self.marks["series"][:1] if series.future)
+        return float(next(futures, self.board.spot))
+
+    @cached_property
+    def noise(self) -> Array:
+        """The deviation of one contract's mark from its worth."""
+        return np.asarray(noise(self.marks) * self.multiplier)
+
+    def profits(self, scenarios: Scenarios, positions: Array, shares: Array) -> Array:
+        """(scenarios, books): the gain of each row of `positions` with its `shares`."""
+        rows = np.flatnonzero(positions.any(axis=0))
+        options = changes(scenarios, self.take(rows)) @ (positions * self.multiplier)[:, rows].T
+        stock = np.outer(self.spot * np.expm1(scenarios.returns), shares)
+        strays = np.outer(scenarios.spare[:, 1], np.linalg.norm(positions * self.noise, axis=1))
+        return np.asarray(options + stock + strays)
 
     def greek(self, name: str) -> Array:
         """One contract's, in a trader's units."""
@@ -80,8 +105,8 @@ def ticker_of(snapshot: Snapshot, board: Board) -> str:
     return board.chain.listing(*roots).ticker
 
 
-def gather(snapshot: Snapshot, board: Board, rows: IntArray, unwind: bool) -> Universe:
-    """The book's legs and the chain's `rows`. With `unwind`, legs not to be kept may be closed."""
+def gather(snapshot: Snapshot, board: Board, rows: IntArray, own: bool = False) -> Universe:
+    """The book's legs and the chain's `rows`, which with `own` may be the book's own contracts."""
     legs, quotes, count = snapshot.legs, board.chain.quotes, len(snapshot.legs)
 
     def both(name: str, kind: Any) -> Any:
@@ -94,6 +119,9 @@ def gather(snapshot: Snapshot, board: Board, rows: IntArray, unwind: bool) -> Un
     }
     vols = np.append(legs["vol"].to_numpy(float), np.full(len(rows), np.nan))
     marks = mark_columns(board, root=both("root", object), vol=vols, **terms) | terms
+    if snapshot.chain is None:  # the legs keep their marks, which may count time in closes
+        marks |= {name: legs[name].to_numpy(float) for name in ("price", *UNITS)}
+        marks["vol"] *= np.sqrt(legs["years"].to_numpy(float) / np.maximum(marks["years"], 1e-9))
     keys = zip(marks["series"], terms["call"].tolist(), terms["strike"].tolist(), strict=True)
     places: dict[Any, int] = {}
     place = np.array([places.setdefault(key, len(places)) for key in keys], int)
@@ -110,7 +138,5 @@ def gather(snapshot: Snapshot, board: Board, rows: IntArray, unwind: bool) -> Un
 
     marks = {name: values[first] for name, values in marks.items()}
     hedge = legs["hedge"].to_numpy(bool) if "hedge" in legs else np.zeros(count, bool)
-    kept = ~hedge & ("hedge" in legs)
-    offered = np.isin(np.arange(len(first)), place[count:]) & (total(kept) == 0)
-    free = total(~kept if unwind else hedge) * tradable(marks)
-    return Universe(board, marks, multiplier[first], total(True), total(hedge), free, offered)
+    offered = np.isin(np.arange(len(first)), place[count:]) & (own | (total(~hedge) == 0))
+    return Universe(board, marks, multiplier[first], total(True), total(hedge), offered)
