@@ -52,7 +52,8 @@ def _stress(axes: Any, before: pd.DataFrame, after: pd.DataFrame, title: str) ->
     ):
         axes.plot(table.columns, table.loc[0.0], "o-", color=colour, label=label)
         axes.fill_between(table.columns, table.min(), table.max(), color=colour, alpha=0.15, lw=0)
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=1))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set_xticks(before.columns)
     axes.yaxis.set_major_formatter(_MONEY)
     axes.legend(frameon=False)
     low, high = 100 * before.index.min(), 100 * before.index.max()

@@ -1,6 +1,7 @@
 """Advice as one self-contained page, or as a section of a report."""
 
 import math
+import re
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 400, 14, 190  # of the frontier's plot, in its own pixels
 _APART = 22
+_FOLDERS = re.compile(r"from .*[/\\]")  # a page is passed on, so it names the file alone
 
 
 def write_advice(advice: "Advice | Advices", path: str | PathLike[str]) -> None:
@@ -33,7 +35,8 @@ def write_advice(advice: "Advice | Advices", path: str | PathLike[str]) -> None:
 def advice_section(advice: Mapping[str, Any]) -> Markup:
     """One underlying's `Advice.to_dict()` as HTML for a page with the reports' style. No script."""
     chart = _chart(advice["frontier"]) if advice["frontier"] else None
-    return Markup(render("advice_section.html", advice=advice, chart=chart, **_WORDS))
+    shown = {**advice, "vol_source": _FOLDERS.sub("from ", advice["vol_source"])}
+    return Markup(render("advice_section.html", advice=shown, chart=chart, **_WORDS))
 
 
 def _figure(number: float) -> str:
