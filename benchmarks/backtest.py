@@ -52,11 +52,9 @@ def peak_megabytes(options: int) -> float:
 def run() -> Iterator[Row]:
     timed(2, 1)  # compiles
     case = "Back-test of 347 options, 8 policies"
-    first, _ = timed(347, 2)
-    yield Row(f"{case}, two cores", first, note="with starting the second process")
     (two, shared), (one, alone) = timed(347, 2), timed(347, 1)
     assert shared.equals(alone)
-    yield Row(f"{case}, two cores", two, "one core", one, note="second process already started")
+    yield Row(f"{case}, two cores", two, "one core", one, note="with starting the workers")
     tenth = np.mean([timed(35, 1)[0] for _ in range(10)])  # as long in all as the one long run
     yield Row("Back-test of 35 options, one core", tenth, "ten times the span", one)
     peaks = peak_megabytes(5), peak_megabytes(50)

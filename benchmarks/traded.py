@@ -41,7 +41,7 @@ def against_peers() -> Iterator[Row]:
     alone = {"workers": 1, "progress": False}
 
     def ours(**terms: object) -> rp.QuotesBacktest:
-        return rp.backtest_quotes(quotes, history, STRANGLE, **alone, **terms)
+        return rp.backtest_quotes(quotes, history, STRANGLE, **alone | terms)
 
     def proxy(**terms: object) -> list[rp.Backtest]:
         week = {"steps": 5, "every": 5, "start": quotes.dates[0]} | alone | terms
@@ -49,9 +49,9 @@ def against_peers() -> Iterator[Row]:
 
     ours(end=quotes.dates[10]), proxy(end=quotes.dates[10])  # compiles
     case = "Five years of weekly strangles on quotes"
-    yield Row(
-        f"{case}, default policies", seconds(ours), "backtest of as many options", seconds(proxy)
-    )
+    two, one = seconds(lambda: ours(workers=2)), seconds(ours)  # forks first, while fits are new
+    yield Row(f"{case}, default policies", one, "backtest of as many options", seconds(proxy))
+    yield Row(f"{case}, two cores", two, "one core", one, note="with starting the workers")
     rows = quotes.to_frame().rename(columns=_FOR_OPTOPSY)
     theirs = best_time(lambda: optopsy.short_strangles(rows, raw=True, exit_dte=1, max_entry_dte=7))
     note = "ours marks each day and hedges by delta too; optopsy pairs entries with exits"

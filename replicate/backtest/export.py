@@ -1,9 +1,13 @@
 """Tables as text for other programs."""
 
+import json
 import math
+from os import PathLike
 from typing import Any
 
 import pandas as pd
+
+from replicate.files import write_atomically
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -17,6 +21,14 @@ def csv_text(table: pd.DataFrame) -> str:
         if dtype.kind == "O":
             flat.isetitem(place, flat.iloc[:, place].map(_inert))
     return str(flat.to_csv(index=False, lineterminator="\r\n"))
+
+
+def json_text(document: dict[str, Any], path: str | PathLike[str] | None) -> str:
+    """Strict JSON, also written to `path` if there is one."""
+    text = json.dumps(document, indent=2, allow_nan=False)
+    if path is not None:
+        write_atomically(path, text + "\n")
+    return text
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

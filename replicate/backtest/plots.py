@@ -32,12 +32,7 @@ def overview(pnl: pd.DataFrame, summary: pd.DataFrame) -> Figure:
         squares = ((pnl[name] - row["mean"]) ** 2).cumsum() / pnl[REFERENCE].var()
         share = squares / (pnl[REFERENCE].count() - 1)
         right.step(share.index, share, **_line(name, colours))
-    left.axvline(1.0, color=FAINT, ls="--", lw=1)
-    left.set_yticks(range(len(summary)), summary.index, parse_math=False)
-    tidy(
-        left, title="Risk against Black-Scholes", ylim=(len(summary) - 0.5, -0.5),
-        xlabel="Ratio of standard deviations, 95% interval",
-    )  # fmt: skip
+    ratio_axes(left, summary.index, "Black-Scholes", "Ratio of standard deviations, 95% interval")
     right.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     date_axis(right)
     tidy(right, title="When the risk arose", ylabel="Variance so far, of Black-Scholes' total")
@@ -77,6 +72,13 @@ def _line(name: str, colours: dict[str, str]) -> dict[str, Any]:
     """The two policies that matter most are drawn over the others."""
     main = name in ("replication", REFERENCE)
     return {"color": colours[name], "where": "post", "lw": 1.8 if main else 1.0, "zorder": 2 + main}
+
+
+def ratio_axes(axes: Any, names: pd.Index, reference: str, label: str) -> None:
+    """A row for each policy, the first on top, and a line at one."""
+    axes.axvline(1.0, color=FAINT, ls="--", lw=1)
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    tidy(axes, title=f"Risk against {reference}", ylim=(len(names) - 0.5, -0.5), xlabel=label)
 
 
 def date_axis(axes: Any) -> None:

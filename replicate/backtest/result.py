@@ -1,6 +1,5 @@
 """The record of a back-test, and the tables drawn from it."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -148,10 +147,7 @@ class Backtest:
         tables = ("summary", "regimes", "failures", "warnings")
         document = {"version": FORMAT_VERSION, "settings": dict(self.settings)}
         document |= {name: export.records(self._table(name)) for name in tables}
-        text = json.dumps(document | {"options": options}, indent=2, allow_nan=False)
-        if path is not None:
-            write_atomically(path, text + "\n")
-        return text
+        return export.json_text(document | {"options": options}, path)
 
     def __repr__(self) -> str:
         first, last = self._entries[[0, -1]]

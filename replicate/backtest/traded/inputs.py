@@ -138,10 +138,9 @@ def _dated(name: str, series: Any) -> pd.Series:
     """A copy with each day's last value, by zone-free date."""
     if not (isinstance(series, pd.Series) and isinstance(series.index, pd.DatetimeIndex)):
         raise InputError(f"{name} must be a pandas Series indexed by date")
-    try:
-        values = series.astype(float).dropna().tz_localize(None).sort_index(kind="stable")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}") from None
+    if not pd.api.types.is_numeric_dtype(series):
+        raise InputError(f"{name} must hold numbers, not {series.dtype}")
+    values = series.astype(float).dropna().tz_localize(None).sort_index(kind="stable")
     days = values.index.normalize().as_unit("ns")
     return pd.Series(values.to_numpy(), days, name=series.name)[~days.duplicated(keep="last")]
 

@@ -17,6 +17,18 @@ from replicate.surface.marks import Columns, mark_columns
 HEDGE = -1  # in place of the number of a strategy's position
 GREEKS = ("price", "delta", "gamma", "vega", "theta")
 _TERMS = ("root", "kind", "strike", "expiry", "quantity", "multiplier", "opened")
+_MARKS = (
+    "years",
+    "closes",
+    "forward",
+    "discount",
+    "american",
+    "bid",
+    "ask",
+    "vol",
+    *GREEKS,
+    "mark",
+)
 _OWN_QUOTE = ("quote", "middle")
 _LAST_RESORT_VOL = 0.2
 
@@ -179,15 +191,12 @@ def marked(close: Close, lots: Sequence[Lot]) -> list[Lot]:
     """Where the chain tells no volatility at all, each contract keeps its last."""
     if not lots:
         return []
-    marks = _rows(marks_of(close, [lot.contract for lot in lots]))
-    for place, lot in enumerate(lots):
-        if not math.isfinite(vol := marks[place]["vol"]):  # type: ignore[arg-type]
-            vol = lot["vol"] if lot.marks else _LAST_RESORT_VOL
-            marks[place] = _rows(marks_of(close, [lot.contract], vol))[0] | {"vol": vol}
+    last = np.array([lot["vol"] if lot.marks else _LAST_RESORT_VOL for lot in lots])
+    marks = _rows(marks_of(close, [lot.contract for lot in lots], last))
     return [replace(lot, marks=each) for lot, each in zip(lots, marks, strict=True)]
 
 
-def marks_of(close: Close, contracts: Sequence[Contract], vol: float | None = None) -> Columns:
+def marks_of(close: Close, contracts: Sequence[Contract], vol: Array | None = None) -> Columns:
     root, kind, strike, expiry = zip(*contracts, strict=True)
     days = np.array([day.to_datetime64() for day in expiry], "datetime64[D]")
     call = np.array(kind) == "call"
@@ -202,13 +211,12 @@ def totals(lots: Sequence[Lot]) -> Array:
 def as_legs(lots: Sequence[Lot]) -> pd.DataFrame:
     """The lots as a `Snapshot` holds them."""
     if not lots:
-        return pd.DataFrame(columns=[*_TERMS, "hedge", *GREEKS, "vol", "years"])
+        return pd.DataFrame(columns=[*_TERMS, "hedge", *_MARKS])
     rows = [(*lot.contract, lot.quantity, lot.multiplier, lot.opened) for lot in lots]
     columns = dict(zip(_TERMS, map(np.array, zip(*rows, strict=True)), strict=True))
     columns |= {name: columns[name].astype("datetime64[ns]") for name in ("expiry", "opened")}
     columns["hedge"] = np.array([lot.position == HEDGE for lot in lots])
-    names = [name for name in lots[0].marks if name not in ("root", "row")]
-    return pd.DataFrame(columns | {n: np.array([lot[n] for lot in lots]) for n in names})
+    return pd.DataFrame(columns | {n: np.array([lot[n] for lot in lots]) for n in _MARKS})
 
 
 def describe(contract: Contract) -> str:
@@ -217,8 +225,10 @@ def describe(contract: Contract) -> str:
 
 
 def _rows(marks: Columns) -> list[dict[str, object]]:
-    rows = zip(*(values.tolist() for values in marks.values()), strict=True)
-    return [dict(zip(marks, row, strict=True)) for row in rows]
+    """Only plain values: anything else would keep the day's whole chain in memory."""
+    names = [*_MARKS, "row"]
+    rows = zip(*(marks[name].tolist() for name in names), strict=True)
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def _lack(lot: Lot) -> str:

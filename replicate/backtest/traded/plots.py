@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from replicate.backtest.plots import OFF_SCALE, colours_of, date_axis
+from replicate.backtest.plots import OFF_SCALE, colours_of, date_axis, ratio_axes
 from replicate.figures import FAINT, blank, tidy
 
 
@@ -54,9 +54,5 @@ def _draw_ratios(axes: Axes, ratios: pd.DataFrame, colours: dict[str, str]) -> N
         ):
             axes.plot(row[[f"{span}_low", f"{span}_high"]], [y, y], color=colour, lw=2)
             axes.plot(row[span], y, "o", color=colour, mfc=fill)
-    axes.axvline(1.0, color=FAINT, ls="--", lw=1)
-    axes.set_yticks(range(len(ratios)), ratios.index, parse_math=False)
-    tidy(
-        axes, title="Risk against the practitioner's delta", ylim=(len(ratios) - 0.5, -0.5),
-        xlabel="Daily (●) and to expiry (○), with 95% intervals",
-    )  # fmt: skip
+    label = "Daily (●) and to expiry (○), with 95% intervals"
+    ratio_axes(axes, ratios.index, "the practitioner's delta", label)

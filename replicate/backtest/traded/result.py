@@ -1,6 +1,5 @@
 """The record of a back-test on quotes, and the tables drawn from it."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -190,10 +189,7 @@ class QuotesBacktest:
             "dates": self._dates.strftime("%Y-%m-%d").tolist(),
             "profits": self.daily.to_dict("list"),
         }
-        text = json.dumps(document, indent=1, allow_nan=False)
-        if path is not None:
-            write_atomically(path, text + "\n")
-        return text
+        return export.json_text(document, path)
 
     def __repr__(self) -> str:
         first, last = self._dates[[0, -1]]

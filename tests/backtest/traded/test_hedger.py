@@ -1,8 +1,10 @@
 """The policies, and the workers that run them."""
 
+import gc
 import json
 import sys
 import threading
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -161,3 +163,17 @@ def test_replication_holds_what_advise_says(market):
     ]
     np.testing.assert_allclose(shares["replication"], advised, rtol=1e-9)
     assert not np.allclose(shares["replication"], shares["black_scholes"])
+
+
+def test_past_days_chains_are_let_go(market):
+    chains, alive = [], []
+
+    def counter(snapshot):
+        chains.append(weakref.ref(snapshot.chain))
+        if len(chains) == 20:
+            gc.collect()
+            alive.extend(chain for chain in chains if chain())
+        return 0
+
+    rp.backtest_quotes(*market, STRANGLE, end="2019-01", policies=counter)
+    assert 0 < len(alive) < 10
