@@ -88,7 +88,8 @@ def leverage(day: Day) -> float:
     """The change in volatility that comes with a unit of return: implied, if its past is known."""
     slope = vol_slope(day, "vols") if day._timeline.source == "series" else None
     if slope is None and (slope := vol_slope(day, "forecasts")) is not None:
-        slope *= min(day.vol / day._past("forecasts", 1)[0], 1.0)
+        # The forecast assumes that falls bring volatility, so only half of its slope is believed.
+        slope *= min(day.vol / day._past("forecasts", 1)[0], 1.0) / 2
     return slope or 0.0
 
 

@@ -48,4 +48,4 @@ class PaperReplication:
         check_reach(day.option, sample)
         problem = rsu(sample, Vanilla(day.option.sign, day.option.strike / units.forward), None, ())
         self._log_levels = np.log(problem.grid.nodes[-1] * units.forward)
-        self._stock = Solver().solve(problem, problem.quadratic(), rough=True).holdings[..., 1]
+        self._stock = Solver().solve(problem, problem.quadratic()).holdings[..., 1]

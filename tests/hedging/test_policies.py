@@ -59,7 +59,7 @@ def test_replication_as_fitted_is_the_public_recipe(skewed):
         past, option.expiry, vol=vols.iloc[252], windows="disjoint", scaling=None
     )
     paper = rp.fit(option, paths, 0.03, method="rsu")
-    np.testing.assert_allclose(held["paper"], paper.delta(*life), atol=2e-4)  # a rough solve
+    np.testing.assert_allclose(held["paper"], paper.delta(*life), atol=1e-9)
 
 
 def test_a_users_constraints_are_not_blended_away(skewed):
