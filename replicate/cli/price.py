@@ -80,9 +80,7 @@ def price(
     ] = None,
     events: Annotated[
         list[str] | None,
-        Option(
-            help="Earnings dates, past and coming: with commas, repeated, or one a line in a file."
-        ),
+        Option(help="Earnings dates, past and coming: with commas, repeated, or in a file."),
     ] = None,
     columns: options.Columns = None,
     header: options.Header = None,

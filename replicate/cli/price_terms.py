@@ -12,6 +12,9 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.curve import Curve, Rate, as_curve
 from replicate.cli import dated, inputs
+from replicate.market.tables.dates import spell
+from replicate.market.tables.sheets import read_sheet
+from replicate.market.tables.timestamps import parse_moment
 from replicate.program.units import Units
 from replicate.strategy import implied
 
@@ -36,20 +39,26 @@ def growth(rate: Rate, dividend_yield: float) -> Curve:
 
 
 def event_dates(sources: list[str] | None, day_first: bool | None) -> list[Any] | None:
-    """Each is a date, several with commas between, or a file with a date at the start of a line."""
+    """Each is a date, several with commas between, or a file with one column of dates."""
     if not sources:
         return None
-    from replicate.market.tables.timestamps import parse_moment
-
-    typed = []
+    typed: list[Any] = []
     for source in sources:
-        if Path(source).is_file():
-            lines = Path(source).read_text(encoding="utf-8-sig", errors="replace").splitlines()
-            cells = [line.split(",")[0].strip('" \t') for line in lines if line.strip()]
-            typed += cells[bool(cells) and not any(map(str.isdigit, cells[0])) :]  # past a heading
-        else:
-            typed += source.split(",")
-    return [parse_moment("events", each.strip(), day_first) for each in typed]
+        is_file = "," not in source and (
+            Path(source).suffix[1:].isalpha() or Path(source).is_file()
+        )
+        typed += _dates_in(source) if is_file else source.split(",")
+    return [parse_moment("events", each, day_first) for each in typed]
+
+
+def _dates_in(file: str) -> list[Any]:
+    rows = read_sheet(file).rows
+    dated = [[i for i, cell in enumerate(row) if spell(cell)] for row in rows]
+    if len(found := {i for places in dated for i in places}) != 1:
+        raise rp.InputError(f"{file} has {len(found)} columns of dates; keep one, the events'")
+    column, first = found.pop(), next(line for line, places in enumerate(dated) if places)
+    cells = [row[column] for row in rows[first:] if len(row) > column]
+    return [cell for cell in cells if cell is not None and str(cell).strip()]
 
 
 def listed(

@@ -22,8 +22,22 @@ def without_events(closes: pd.Series, days: pd.DatetimeIndex) -> tuple[pd.Series
     rows = dates.searchsorted(past)
     rows = np.unique(rows[dates[rows] - past < _LONGEST_GAP])
     returns = np.log(closes).diff()
+    _warn_if_a_day_early(np.abs(returns.to_numpy()), rows)
     ordinary = returns.drop(dates[rows]).fillna(0.0).cumsum()
     return closes.iloc[-1] * np.exp(ordinary - ordinary.iloc[-1]), returns.iloc[rows]
+
+
+def _warn_if_a_day_early(sizes: Array, rows: IntArray) -> None:
+    """Calendars give the day of an announcement, which is often made after the close."""
+    rows = rows[rows + 1 < len(sizes)]
+    if len(rows) >= _FEW / 2 and (after := sizes[rows + 1].mean()) > 2 * sizes[rows].mean():
+        warnings.warn(
+            f"the price moved {after:.1%} on the days after events, and only "
+            f"{sizes[rows].mean():.1%} on the days themselves; if they came after the close, give "
+            "the next dates, or add the time, as in '2024-02-01 16:30'",
+            DataWarning,
+            stacklevel=4,
+        )
 
 
 def coming_steps(days: pd.DatetimeIndex, dates: pd.DatetimeIndex, steps: int) -> IntArray:

@@ -58,6 +58,12 @@ def test_the_hedge_knows_the_event_is_coming_and_then_that_it_has_gone(reporting
     assert strategy.delta(EXPIRY / 2, [96, 104]) == pytest.approx(later.delta, abs=0.03)
 
 
+def test_dates_that_are_a_day_early_draw_a_warning(reporting):
+    _, history, past = reporting
+    with pytest.warns(rp.DataWarning, match="came after the close"):
+        rp.historical_paths(history, EXPIRY, events=[day - pd.offsets.BDay() for day in past])
+
+
 def test_an_event_needs_a_past(reporting):
     _, history, past = reporting
     with pytest.raises(rp.InputError, match="none in the history"):
