@@ -14,8 +14,8 @@ from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import SolverError
 from pdesolvers.jit import kernel
 
-HARD = 1e12  # the price of a row that must hold
-_MAX_STEPS = 150
+HARD = 1e20  # the price of a row that must hold
+_MAX_STEPS = 400
 _GAP = 1e-5
 _SHORTFALL = 1e-9
 
@@ -61,8 +61,8 @@ def minimise(squares: Rows, floors: Rows, x: Array) -> Array:
     squares.add_gram(hessian, squares.weight)
     hard, values = price >= HARD, floors.at(x)
     # The pairs (slack, dual) and (shortfall, price - dual) are complementary.
-    dual = np.minimum(price / 2, 10.0)
-    primals = np.array([np.maximum(values, 0) + 1, dual / (price - dual)])
+    dual = np.minimum(price / 2, 100.0)
+    primals = np.array([np.abs(values) + 1, dual / (price - dual)])
     duals = np.array([dual, price - dual])
     for _ in range(_MAX_STEPS):
         products = primals * duals

@@ -28,6 +28,7 @@ from replicate.surface.whole_chain import market_smiles
 
 MAX_EXPIRIES = 500
 _LEAST_NOISE, _UNKNOWN_NOISE = 1e-4, 2e-3  # in volatility
+_LEAST_PRICE = 1e-7  # of the forward: finer than any tick
 _ROUGH = 1e-3  # of a volatility, for each root of the strikes that share its error
 _WIDEST = 4.9  # a deviation at which an option is worth 99% of the most that it can be
 _MANY_MISSES = 0.2
@@ -122,7 +123,7 @@ def fit_smiles(
 def density_through(strikes: Array, deviations: Array) -> Callable[[Array], Array]:
     """The smooth density behind rough volatilities, given times the root of time."""
     black = _black(strikes, deviations)
-    noise = _ROUGH * math.sqrt(len(strikes)) * deviations * black.vega + 1e-9
+    noise = _ROUGH * math.sqrt(len(strikes)) * deviations * black.vega + _LEAST_PRICE
     [spline] = fit_splines([Spreads(strikes, black.price, black.price, deviations**2, noise)])
     return spline.density
 
@@ -137,7 +138,7 @@ def _spreads(smile: MarketSmile, quotes: dict[str, Any], scatter: float) -> Spre
     black = _black(strikes, root * np.array([low, high, mid]))
     bids, asks, _ = black.price
     doubt = np.where(lone, max(scatter, _LEAST_NOISE), _LEAST_NOISE)
-    noise = np.maximum((asks - bids) / 2, doubt * root * black.vega[2] + 1e-9)
+    noise = np.maximum((asks - bids) / 2, doubt * root * black.vega[2] + _LEAST_PRICE)
     return Spreads(strikes, bids, asks, (root * mid) ** 2, noise)
 
 

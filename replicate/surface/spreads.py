@@ -101,10 +101,13 @@ class _Mesh:
 
         # The control polygon's bends are the masses of the density's B-splines.
         places = places[DEGREE // 2 : -(DEGREE // 2)]
-        density = prior.density(unit * np.sinh(places)) * unit * np.cosh(places)
+        self.logs: Array = unit * np.sinh(places)
+        density = prior.density(self.logs) * unit * np.cosh(places)
         beyond = np.maximum(np.maximum(quoted[0] - places, places - quoted[1]), 0.0)
         # Departures from the prior are judged against its density, with room for fatter tails.
-        self.size = density + _TAIL * np.exp(-4 * beyond**2) / np.cosh(places) ** 2 + 1e-9
+        self.size: Array = density + _TAIL * np.exp(-4 * beyond**2) / np.cosh(places) ** 2 + 1e-9
+        if earlier:  # whose tails this expiry must cover
+            self.size = np.maximum(self.size, np.interp(self.logs, earlier.logs, earlier.size))
         inverse = 1 / np.diff(self.abscissae)[DEGREE - 2 : 2 - DEGREE]
         self.bends = np.c_[inverse[:-1], -inverse[:-1] - inverse[1:], inverse[1:]]
         self.bends /= self.step * self.size[:, None]
@@ -155,7 +158,8 @@ def _calendars(earlier: _Mesh, later: _Mesh) -> _Terms:
     within = clamped(joint)[DEGREE : DEGREE + len(spans)]
     (old, was), (new, now) = (blossoms(mesh.knots, within, spans) for mesh in (earlier, later))
     gap = (now * later.intrinsic[new] - was * earlier.intrinsic[old]).sum(axis=1)
-    size = (now * later.guess[new]).sum(axis=1) + 1e-5 * later.guess.max()
+    size = (now * later.guess[new] + was * earlier.guess[old]).sum(axis=1)
+    size += 1e-5 * later.guess.max()
     columns = np.c_[earlier.start + old, later.start + new]
     return _Terms(columns, np.c_[-was, now] / size[:, None], gap / size, HARD)
 

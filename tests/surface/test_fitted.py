@@ -302,6 +302,15 @@ def test_real_chains(market_files, name, vix):
 
 
 @pytest.mark.filterwarnings("ignore::pdesolvers.DataWarning")
+@pytest.mark.parametrize("day", ["2009-03-12", "2011-08-23"])
+def test_last_trades_whose_near_wings_outreach_the_far(market_files, day):
+    quotes = pd.read_parquet(market_files / "quotes" / "spx_2008_2013.parquet")
+    chain = rp.read_chain(quotes[quotes["date"] == day].drop(columns="date"), quote_time=day)
+    table = rp.fit_surface(chain, 0.03).table
+    assert (table["vol"] - table["market_vol"]).abs().median() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::pdesolvers.DataWarning")
 def test_the_vix_of_a_recent_day(market_files):
     quotes = pd.read_parquet(market_files / "quotes" / "spx_full_2026.parquet")
     quotes = quotes[(quotes["date"] == "2026-07-22") & (quotes["expiry"] < "2026-09-10")]
