@@ -2,11 +2,12 @@
 """Our parsers on damaged input: the only outcomes are a result or an `InputError`, quickly.
 
 `test_fuzz.py` runs a seeded sample. For a search guided by coverage, install atheris and run
-    python tests/market/fuzz.py chains -max_total_time=120
+    python -m tests.market.fuzz chains -max_total_time=120
 which prints each new kind of failure with an input that causes it.
 """
 
 import io
+import os
 import re
 import sys
 import tempfile
@@ -14,6 +15,8 @@ import time
 import traceback
 import warnings
 from pathlib import Path
+
+import numpy as np
 
 HERE = Path(__file__).parent
 WORDS = [
@@ -45,9 +48,7 @@ def mutated(seed, rng):
 
 def targets():
     """By name: a function of bytes, and sound inputs to start from."""
-    import test_chains
-    import test_history
-    import test_vendors
+    from tests.market import test_chains, test_history, test_vendors
 
     import replicate as rp
     from replicate.market.tables import dates, numbers, timestamps
@@ -68,10 +69,15 @@ def targets():
     def read_symbol(text):
         return symbols.parse_symbols([text]), symbols.exchange_by_symbol(text)
 
+    saved = [dict(np.load(path)) for path in sorted(HERE.parent.rglob("strategy_v*.npz"))]
+
     def load(data):
+        """A sample's number, then its header: a damaged archive would get no further than its sum."""
+        number, _, header = data.decode(errors="replace").partition("\n")
+        arrays = saved[sum(map(ord, number)) % len(saved)] | {"header": np.array(header)}
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "strategy")).write_bytes(data)
-            return rp.load(path)
+            np.savez(path := Path(folder, "strategy.npz"), **arrays)
+            return rp.load(path).summary()
 
     files = [path.read_bytes() for path in sorted((HERE / "dialects").glob("*.[cx]*"))]
     vendors = test_vendors.TABLES | test_vendors.OTHERS | test_vendors.SETTLEMENTS
@@ -89,7 +95,7 @@ def targets():
         "symbols": (as_text(read_symbol), encoded("11 Jan 1075.00 (SPXW1128A1075-E)", "XYZ 4/19/24 C95", ".XYZ240419P102.5", "BTC-26APR24-1-C")),
         "columns": (as_text(naming.parse_columns), encoded("Geld=bid,C=Call, P=Put=kind")),
         "positions": (lambda data: rp.read_positions(io.BytesIO(data)), books),
-        "strategies": (load, [path.read_bytes() for path in sorted(HERE.parent.rglob("strategy_v*"))]),
+        "strategies": (load, encoded(*(f"{chr(len(saved) * 10 + i)}\n{one['header']}" for i, one in enumerate(saved)))),
     }  # fmt: skip
 
 
@@ -111,6 +117,7 @@ def main(name, *flags):
 
     import atheris
 
+    os.environ["NUMBA_DISABLE_JIT"] = "1"  # numba cannot compile instrumented code
     with atheris.instrument_imports(include=["replicate"]):
         read, seeds = targets()[name]
         for seed in seeds:  # what is imported on first use must be instrumented too

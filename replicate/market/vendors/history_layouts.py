@@ -71,7 +71,8 @@ def _securities(above: Sequence[Row], header: list[str]) -> list[str]:
 
 def _as_bars(table: Table) -> Table:
     """Without headings, as MetaTrader saves them: open, high, low and close, if the figures fit."""
-    cells = [[parse_number(cell, ".") for cell in row[:7]] for row in table.rows[:200]]
+    width = min(len(table.header), 7)
+    cells = [[parse_number(cell, ".") for cell in row[:width]] for row in table.rows[:200]]
     numbers = np.array(cells, dtype=float)
     for first in range(1, min(3, numbers.shape[1] - 3) if len(numbers) > 1 else 0):
         opening, high, low, close = numbers[:, first : first + 4].T

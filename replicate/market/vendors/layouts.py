@@ -40,15 +40,6 @@ def find_quotes(sheet: Sheet) -> Layout:
     return Layout(table, len(whole.rows) - len(table.rows), read_sections(sheet, table, top))
 
 
-def read_contracts(table: Table, day_first: bool | None, decimal: str | None) -> Any:
-    """Until `quotes` calls `rows.contracts_from`."""
-    from replicate.market.vendors import rows
-
-    sheet = Sheet(table.name, [table.written, *table.rows])
-    frame = rows.read_contracts(sheet, day_first, decimal).frame
-    return frame.assign(line=table.lines[frame["line"] - 2])
-
-
 def find_sides(table: Table) -> list[Side]:
     """One side, or two if each row has a call and a put. With one price, bid and ask share it."""
     header = table.header
