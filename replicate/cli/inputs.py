@@ -12,9 +12,8 @@ import pandas as pd
 
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import Chain, last_close, load_chain, load_history, sample_history
-from replicate.market.exchanges import EXCHANGES, US
 from replicate.market.tables.timestamps import parse_day
-from replicate.paths.historical import closes_per_year
+from replicate.paths.dates import exchange_keeping
 
 
 @contextmanager
@@ -87,14 +86,7 @@ def expiry_from(text: str, today: pd.Timestamp) -> pd.Timestamp:
 
 def rebalancing_dates(history: pd.Series, today: pd.Timestamp, expiry: pd.Timestamp) -> pd.Index:
     """Today, and the days up to expiry on which this history's market will close."""
-    recent = history.index[-250:]
-    us_days = EXCHANGES[US].closes(recent[0], max(expiry, recent[-1])).normalize()
-    if recent.isin(us_days).all() and len(us_days[us_days <= recent[-1]]) < len(recent) + 3:
-        days = us_days
-    elif closes_per_year(history) > 300:
-        days = pd.date_range(today, expiry)
-    else:
-        days = pd.bdate_range(today, expiry)
+    days = exchange_keeping(history.index).closes(today, expiry).normalize()
     ahead = days[(days > today) & (days <= expiry)]
     if not len(ahead):
         raise InputError(f"the market does not close again by expiry={expiry:%Y-%m-%d}; check it")

@@ -24,10 +24,18 @@ def smile(
         str | None, Option(help="When the quotes were taken; a bare date means its close.")
     ] = None,
     rate: Annotated[
-        float | None, Option(help="As a yearly decimal.  [default: from put-call parity]")
+        str | None,
+        Option(help="A yearly decimal, or a Treasury or FRED file.  [default: from parity]"),
     ] = None,
     dividend_yield: Annotated[
         float | None, Option(help="Used only where parity gives no forward.")
+    ] = None,
+    dividends: Annotated[
+        list[str] | None, Option(help="A file of cash dividends, or EX-DATE=CASH. Repeatable.")
+    ] = None,
+    forward: Annotated[float | None, Option(help="Where the quotes do not give it.")] = None,
+    events: Annotated[
+        list[str] | None, Option(help="Past and coming earnings dates, or a file of them.")
     ] = None,
     root: Annotated[str | None, Option(help="SPX or SPXW, say, where both expire then.")] = None,
     american: Annotated[bool | None, Option(help="Override the root's exercise style.")] = None,
@@ -62,11 +70,13 @@ def smile(
         --quote-time 2004-12-01 --expiry 2005-01-19
     """
     import replicate as rp
-    from replicate.cli import inputs
+    from replicate.cli import dated, inputs
+    from replicate.cli.price_terms import event_dates
     from replicate.market import load_chain
 
     output.announce_compilation()
-    reading: dict[str, Any] = {"day_first": day_first, "decimal": decimal, "offline": offline}
+    dialect: dict[str, Any] = {"day_first": day_first, "decimal": decimal}
+    reading = dialect | {"offline": offline}
     quotes = load_chain(
         chain, spot, quote_time, expiry, columns=columns, header=header, sheet=sheet, **reading
     )
@@ -75,9 +85,11 @@ def smile(
             history, column=column, symbol=symbol,
             columns=history_columns, header=history_header, sheet=history_sheet, **reading,
         )  # fmt: skip
+    interest = None if rate is None else dated.rate(rate, quotes.as_of, **dialect)
     found = rp.smile(
-        quotes, closes, expiry, rate, dividend_yield=dividend_yield, root=root, american=american,
-        scaling=scaling, lookback=lookback, match=_match_from(match),
+        quotes, closes, expiry, interest, dividend_yield=dividend_yield, forward=forward,
+        dividends=dated.dividends(dividends, **dialect), events=event_dates(events, day_first),
+        root=root, american=american, scaling=scaling, lookback=lookback, match=_match_from(match),
     )  # fmt: skip
     show(found, plot, json)
 

@@ -76,7 +76,8 @@ def read_chain(
     for one in sources:
         for page in (sheet or [None]) if isinstance(sheet, list | tuple) else [sheet]:
             cells = read_sheet(one, page, header, columns)  # type: ignore[arg-type]
-            parts.append(_chain(read_contracts(cells, day_first, decimal, spot), spot, time, due))
+            found = read_contracts(cells, day_first, decimal, spot, timed=time is not None)
+            parts.append(_chain(found, spot, time, due))
     chain = _merge(parts, listings)
     return chain if due is None else _only(chain, parse_day("expiry", due))
 
@@ -138,7 +139,8 @@ def _snapshot(
             raise InputError(
                 f"{found.table.name} holds quotes from several times; read them all with "
                 "read_quotes, or pass quote_time= one of "
-                f"{listing(times.unique().sort_values().astype(str).tolist())}"
+                f"{listing(times.unique().sort_values().astype(str).tolist())}. If they are "
+                "the times of last trades, say so with columns={'<heading>': 'last_trade'}"
             )
         quotes, stamps = quotes[keep], stamps[keep]
         if wanted is not None and (wanted == wanted.normalize() or stamps.max().hour):

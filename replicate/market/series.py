@@ -1,9 +1,7 @@
 """A dated column out of a table: what the readers of prices and of rates share."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -20,7 +18,6 @@ from replicate.market.tables.dates import (
 from replicate.market.tables.finding import (
     Table,
     cut_short,
-    headings,
     listing,
     shorten,
     unknown_layout,
@@ -34,7 +31,7 @@ from replicate.market.tables.numbers import (
 )
 from replicate.market.tables.sheets import Row, Sheet, is_blank
 from replicate.market.vendors import columns
-from replicate.market.vendors.history_layouts import find_history
+from replicate.market.vendors.history_layouts import choose_symbol, find_history
 from replicate.market.vendors.symbols import parse_symbol
 
 _EVENT = re.compile(r"divid|split", re.I)
@@ -85,7 +82,7 @@ def read_dated(
             "underlying's closes here, and read this with read_chain or read_quotes"
         )
     when = _date_column(table)
-    table, candidates, symbol = _choose_symbol(table, owners, when, symbol)
+    table, candidates, symbol = choose_symbol(table, owners, when, symbol)
     position, raw = _value_columns(table, candidates, column)
     when = _own_dates(table, when, position)
     table, remarks = _without_live_quote(_without_notes(table, when, position), when)
@@ -165,56 +162,6 @@ def _own_dates(table: Table, when: int, position: int) -> int:
     """Of series pasted side by side, each has the column of dates that is nearest on its left."""
     twins = columns.find(table.header, "date")
     return max((p for p in twins if p < position and when in twins), default=when)
-
-
-def _choose_symbol(
-    table: Table, owners: list[str], when: int, symbol: str | None
-) -> tuple[Table, list[int], str]:
-    """Narrow a file of several symbols, in rows or in columns, to one."""
-    candidates = [i for i in range(len(table.header)) if i != when]
-    if securities := columns.find(table.header, "security"):
-        return _choose_security(table, securities[0], candidates, symbol)
-    if any(owners):
-        symbol = _pick(table, [owner for owner in owners if owner], symbol)
-        return table, [i for i in candidates if owners[i] in (symbol, "")], symbol
-    if labelled := [i for i in columns.find(table.header, "symbol") if i != when]:
-        names = headings(table.column(labelled[0]))
-        dated = set(compress(names, table.each(when, lambda cell: bool(spell(cell)), bool)))
-        if dated - {""}:
-            symbol = _pick(table, sorted(dated - {""}), symbol)
-            keep = [i for i, name in enumerate(names) if name == symbol or len(dated - {""}) == 1]
-            return table.select(keep), candidates, symbol
-    if symbol is not None and not any(columns.find(table.header, r) for r in ("close", "adjusted")):
-        symbol = _pick(table, [table.header[i] for i in candidates], symbol)
-        return table, [i for i in candidates if table.header[i] == symbol], symbol
-    return table, candidates, symbol or ""
-
-
-def _choose_security(
-    table: Table, position: int, candidates: list[int], symbol: str | None
-) -> tuple[Table, list[int], str]:
-    """A security keeps its number when its ticker changes, and a ticker may pass to another."""
-    numbers = [number.removesuffix(".0") for number in headings(table.column(position))]
-    labels = [headings(table.column(p)) for p in columns.find(table.header, "symbol")]
-    latest = {n: name for n, name in zip(numbers, [*labels, numbers][0], strict=True) if name}
-    bearers = Counter(latest.values())
-    names = {n: latest[n] if bearers[latest.get(n, "")] == 1 else n for n in dict.fromkeys(numbers)}
-    symbol = _pick(table, list(names.values()), names.get(str(symbol), symbol))
-    return (
-        table.select([i for i, n in enumerate(numbers) if names[n] == symbol]),
-        candidates,
-        symbol,
-    )
-
-
-def _pick(table: Table, names: list[str], symbol: str | None) -> str:
-    names, wanted = list(dict.fromkeys(names)), str(symbol).casefold()
-    matches = [n for n in names if symbol is None or n.casefold() == wanted]
-    matches = matches or [n for n in names if n.casefold().startswith(f"{wanted} ")]  # SPX Index
-    if len(matches) != 1:
-        problem = "holds several symbols" if symbol is None else f"does not hold {symbol!r}"
-        raise InputError(f"{table.name} {problem}; pass symbol= one of {listing(names)}")
-    return matches[0]
 
 
 def _value_columns(table: Table, candidates: list[int], column: str | None) -> tuple[int, int]:

@@ -48,11 +48,10 @@ def mutated(seed, rng):
 
 def targets():
     """By name: a function of bytes, and sound inputs to start from."""
-    from tests.market import test_chains, test_history, test_vendors
-
     import replicate as rp
     from replicate.market.tables import dates, numbers, timestamps
     from replicate.market.vendors import naming, symbols
+    from tests.market import test_chains, test_history, test_vendors
 
     def encoded(*texts):
         return [text.encode() for text in texts]
@@ -77,7 +76,7 @@ def targets():
         arrays = saved[sum(map(ord, number)) % len(saved)] | {"header": np.array(header)}
         with tempfile.TemporaryDirectory() as folder:
             np.savez(path := Path(folder, "strategy.npz"), **arrays)
-            return rp.load(path).summary()
+            return rp.load(path)
 
     files = [path.read_bytes() for path in sorted((HERE / "dialects").glob("*.[cx]*"))]
     vendors = test_vendors.TABLES | test_vendors.OTHERS | test_vendors.SETTLEMENTS

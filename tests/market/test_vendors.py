@@ -187,9 +187,10 @@ def test_an_index_known_only_by_its_ticker_settles_at_the_open_once_a_month(text
     assert chain.quotes[["root", "ask"]].to_numpy().tolist() == [["SPX", 3], ["SPXW", 2]]
 
 
-def test_thinkorswims_sections_keep_series_of_one_date_apart(text):
+@pytest.mark.parametrize("day", ["3/4/24", "04/03/24", "04.03.24"])
+def test_thinkorswims_sections_keep_series_of_one_date_apart(text, day):
     def read(ticker, *titles):
-        lines = [f"Stock quote and option quote for {ticker} on 3/4/24 16:00:00"]
+        lines = [f"Stock quote and option quote for {ticker} on {day} 16:00:00"]
         for bid, title in enumerate(titles):
             lines += [title, ",,BID,ASK,Exp,Strike,BID,ASK,,", f",,{bid},9,19 APR 24,95,1,2,,"]
         chain = read_chain(text(*lines))
@@ -203,6 +204,28 @@ def test_thinkorswims_sections_keep_series_of_one_date_apart(text):
 def test_each_captioned_expiry_dates_its_own_rows(text):
     lines = ["Expiry: 2024-04-19", "kind,strike,bid,ask", "C,9,1,2", "Expiry: 2024-05-17", "C,8,3,4"]  # fmt: skip
     assert read_chain(text(*lines)).quotes["expiry"].dt.month.tolist() == [4, 5]
+
+
+def test_the_day_of_an_export_is_not_an_expiry(text):
+    with pytest.raises(InputError, match="expiry="):
+        read_chain(text("Exported: 2024-03-15", "kind,strike,bid,ask", "C,9,1,2"))
+
+
+def test_columns_stand_in_for_symbols_of_an_older_kind(text):
+    lines = ["AB.CD,2010-03-20,C,9000,1,2", "AB 100320P9000,2010-03-20,P,9000,1,2"]
+    chain = read_chain(text("symbol,exdate,cp_flag,strike_price,best_bid,best_offer", *lines))
+    assert rows(chain) == [[9, "call", 1, 2], [9, "put", 1, 2]]
+
+
+def test_shares_and_futures_among_the_options_are_counted_out(text):
+    lines = ["BTC-PERPETUAL,6e4,6e4", "BTC-26APR24,6e4,6e4", "BTC-26APR24-60000-C,0.1,0.2"]
+    chain = read_chain(text("instrument_name,bid_price,ask_price", *lines), spot=60_000)
+    assert (rows(chain), chain.skipped_rows) == ([[60_000, "call", 6_000, 12_000]], 2)
+
+
+def test_a_given_quote_time_spares_the_question_of_day_order(text):
+    lines = ["date,expiry,kind,strike,bid,ask", "03/01/2024,2024-04-19,C,9,1,2"]
+    assert read_chain(text(*lines), quote_time="2024-03-01").quote_time.month == 3
 
 
 def test_several_underlyings_have_no_one_spot(text):
@@ -227,6 +250,7 @@ HISTORIES = {
     "Interactive Brokers": ",date,open,close,volume,average,barCount\n0,20240314,1,100,5,1,1\n1,20240315,1,101,5,1,1\n",
     "MetaTrader 4": "2024.03.14,00:00,99.5,101,99,100,5\n2024.03.15,00:00,100.1,102,100,101,5\n",
     "MetaTrader 5": "<DATE>\t<OPEN>\t<HIGH>\t<LOW>\t<CLOSE>\t<TICKVOL>\n2024.03.14\t1\t1\t1\t100\t5\n2024.03.15\t1\t1\t1\t101\t5\n",
+    "Kiwoom": "일자,현재가\n20240315,+101\n20240314,-100\n",
     "futures": "Date,Open,High,Low,Settle\n2024-03-14,1,1,1,100\n2024-03-15,1,1,1,101\n",
 }  # fmt: skip
 

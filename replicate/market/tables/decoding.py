@@ -18,6 +18,7 @@ MAX_COLUMNS = 16_384
 MAX_CELLS = 20_000_000
 
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),

@@ -11,7 +11,7 @@ from replicate.market.exchanges import INDIA, US
 from replicate.market.tables.dates import single_day, spell
 from replicate.market.tables.finding import Table, headings
 from replicate.market.tables.numbers import is_number, parse_number
-from replicate.market.tables.sheets import HEAD_ROWS
+from replicate.market.tables.sheets import HEAD_ROWS, Row
 from replicate.market.vendors import columns
 from replicate.market.vendors.symbols import weekly_root
 
@@ -29,7 +29,7 @@ _HALF_DAY = {
     "PM": re.compile(r"(?<![a-z])p\.? ?m\b|下午|晚上|午後|오후|ÖS", re.I),
 }
 _QUOTED = re.compile(r"\b(date|as o[fn]|quote[ _]?(time|date)|quoted)\W*$", re.I)
-_EXPIRES = re.compile(r"\bexp\w*( date)?\W*$", re.I)
+_EXPIRES = re.compile(r"\bexp(ir\w*)?( date)?\W*$", re.I)
 _SPOT = re.compile(
     r"(?:last(?: trade)?|spot(?: price)?|underlying (?:price|last))\s*(?:[:=]([^(]*).*)?", re.I
 )
@@ -38,6 +38,7 @@ _BARCHART_NAME = re.compile(
     r"[$_]?([a-z.]+)-(?:options|volatility-greeks)-exp-(\d{4}-\d\d-\d\d)(-w)?"
 )
 _OPTIONSDX_NAME = re.compile(r"([a-z]{1,5})_(?:eod|\d\dx\d\d)_\d{6}")
+_DAYS_LEFT = re.compile(r"(\d\d? [A-Z]{3} \d\d) +\((\d{1,4})\)")
 _THINKORSWIM = re.compile(r"Stock (?:quote )?and option quote for [$/]?([A-Z][\w./]*)", re.I)
 
 
@@ -63,7 +64,8 @@ def read_facts(table: Table, day_first: bool | None) -> Facts:
             cells = [cells[0], *headings(below)[:1]]
         facts.spot = facts.spot or _spot(cells)
         if title := _THINKORSWIM.match(text):
-            facts.root, facts.ticker, facts.exchange, day_first = title[1].upper(), True, US, False
+            facts.root, facts.ticker, facts.exchange = title[1].upper(), True, US
+            day_first = _order_by_days_left(text, rows) if day_first is None else day_first
         if "barchart" in text.lower():
             facts.exchange, day_first = US, False
         for found in _DAY.finditer(text):
@@ -76,6 +78,19 @@ def read_facts(table: Table, day_first: bool | None) -> Facts:
     if {"chnginoi", "ltp"} <= set(map(columns.key, table.header)):
         facts.exchange = INDIA
     return facts
+
+
+def _order_by_days_left(title: str, rows: list[Row]) -> bool | None:
+    """thinkorswim dates its title in the user's own way, but counts the days to each expiry."""
+    counted = (_DAYS_LEFT.match(str(row[0])) for row in rows if row)
+    left, written = next(filter(None, counted), None), _DAY.search(title)
+    if not left or not written or not (expiry := only_day(left[1])):
+        return None
+    for day_first in (False, True):
+        day = only_day(written[0], day_first)
+        if day and abs((expiry - day).days - int(left[2])) <= 2:
+            return day_first
+    return None
 
 
 def _from_name(name: str) -> Facts:

@@ -50,7 +50,7 @@ _WORDS = {
         expiry dt, expir date, option expiration, expiration timestamp, maturity, maturity date,
         expires, exp""",
     "spot": """spot, spot price, spot px, index price, estimated delivery price,
-        underlying spot price,
+        underlying spot price, unadjusted stock price,
         underlying price, underlying last, underlying value, stock price, stock price close,
         underlying close, underlying closing price, price of underlying, underlying last price,
         active underlying price, und price, stk px, opt undl px, undrlyg pric, current price""",

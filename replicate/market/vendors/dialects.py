@@ -160,6 +160,7 @@ DIALECTS = (
         exchange="XEUR",
         only=("Vers. num.", "0"),
     ),
+    Dialect("Kiwoom", marks="일자, 현재가", headings="현재가=close", signed=True),  # up or down
     Dialect(
         "CRSP",
         marks="PERMNO, PRC",

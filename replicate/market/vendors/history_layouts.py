@@ -1,14 +1,16 @@
 """Finding a table of dated values: its headings, and the symbol that owns each column."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, compress
 
 import numpy as np
 
+from pdesolvers.errors import InputError
 from replicate.market.tables.dates import spell
-from replicate.market.tables.finding import Table, cut_table, headings, unknown_layout
+from replicate.market.tables.finding import Table, cut_table, headings, listing, unknown_layout
 from replicate.market.tables.numbers import is_number, parse_number
 from replicate.market.tables.sheets import Row, Sheet, is_blank
 from replicate.market.vendors import columns
@@ -59,6 +61,56 @@ def find_history(sheet: Sheet) -> tuple[Table, list[str]]:
     return table, _securities(head[max(top - 4, 0) : top], table.header) or owners
 
 
+def choose_symbol(
+    table: Table, owners: list[str], when: int, symbol: str | None
+) -> tuple[Table, list[int], str]:
+    """Narrow a file of several symbols, in rows or in columns, to one."""
+    candidates = [i for i in range(len(table.header)) if i != when]
+    if securities := columns.find(table.header, "security"):
+        return _choose_security(table, securities[0], candidates, symbol)
+    if any(owners):
+        symbol = _pick(table, [owner for owner in owners if owner], symbol)
+        return table, [i for i in candidates if owners[i] in (symbol, "")], symbol
+    if labelled := [i for i in columns.find(table.header, "symbol") if i != when]:
+        names = headings(table.column(labelled[0]))
+        dated = set(compress(names, table.each(when, lambda cell: bool(spell(cell)), bool)))
+        if dated - {""}:
+            symbol = _pick(table, sorted(dated - {""}), symbol)
+            keep = [i for i, name in enumerate(names) if name == symbol or len(dated - {""}) == 1]
+            return table.select(keep), candidates, symbol
+    if symbol is not None and not any(columns.find(table.header, r) for r in ("close", "adjusted")):
+        symbol = _pick(table, [table.header[i] for i in candidates], symbol)
+        return table, [i for i in candidates if table.header[i] == symbol], symbol
+    return table, candidates, symbol or ""
+
+
+def _choose_security(
+    table: Table, position: int, candidates: list[int], symbol: str | None
+) -> tuple[Table, list[int], str]:
+    """A security keeps its number when its ticker changes, and a ticker may pass to another."""
+    numbers = [number.removesuffix(".0") for number in headings(table.column(position))]
+    labels = [headings(table.column(p)) for p in columns.find(table.header, "symbol")]
+    latest = {n: name for n, name in zip(numbers, [*labels, numbers][0], strict=True) if name}
+    bearers = Counter(latest.values())
+    names = {n: latest[n] if bearers[latest.get(n, "")] == 1 else n for n in dict.fromkeys(numbers)}
+    symbol = _pick(table, list(names.values()), names.get(str(symbol), symbol))
+    return (
+        table.select([i for i, n in enumerate(numbers) if names[n] == symbol]),
+        candidates,
+        symbol,
+    )
+
+
+def _pick(table: Table, names: list[str], symbol: str | None) -> str:
+    names, wanted = list(dict.fromkeys(names)), str(symbol).casefold()
+    matches = [n for n in names if symbol is None or n.casefold() == wanted]
+    matches = matches or [n for n in names if n.casefold().startswith(f"{wanted} ")]  # SPX Index
+    if len(matches) != 1:
+        problem = "holds several symbols" if symbol is None else f"does not hold {symbol!r}"
+        raise InputError(f"{table.name} {problem}; pass symbol= one of {listing(names)}")
+    return matches[0]
+
+
 def _securities(above: Sequence[Row], header: list[str]) -> list[str]:
     """Bloomberg's sheets name each security a few rows over the first of its columns."""
     for row in map(headings, reversed(above)):
@@ -72,7 +124,8 @@ def _securities(above: Sequence[Row], header: list[str]) -> list[str]:
 def _as_bars(table: Table) -> Table:
     """Without headings, as MetaTrader saves them: open, high, low and close, if the figures fit."""
     width = min(len(table.header), 7)
-    cells = [[parse_number(cell, ".") for cell in row[:width]] for row in table.rows[:200]]
+    mark = "," if any("," in str(cell) for cell in table.rows[0][1:width]) else "."
+    cells = [[parse_number(cell, mark) for cell in row[:width]] for row in table.rows[:200]]
     numbers = np.array(cells, dtype=float)
     for first in range(1, min(3, numbers.shape[1] - 3) if len(numbers) > 1 else 0):
         opening, high, low, close = numbers[:, first : first + 4].T

@@ -1,5 +1,6 @@
 """Finding a table of option quotes, stacked or side by side, and what each column is for."""
 
+import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from replicate.market.vendors.symbols import all_regular, parse_symbol
 _KINDS = dict.fromkeys(("c", "call", "calls", "ce"), "call") | dict.fromkeys(
     ("p", "put", "puts", "pe"), "put"
 )
+_NOT_AN_OPTION = re.compile(r"[A-Z._]{1,10}(-PERPETUAL|-\d\d?[A-Z]{3}\d\d)?")
 _SHARED = ("strike", "expiry", "style", "multiplier", "am settled", "forward")
 _OWN = ("volume", "open interest", "last trade")
 
@@ -174,6 +176,8 @@ def _without_others(table: Table, doubtful: list[int]) -> Table:
         keep[i] = False
         if not any(is_number(row[p]) for p in prices):
             captions.append(row)
+        elif not strikes and _NOT_AN_OPTION.fullmatch(str(row[symbols[0]])):
+            continue
         elif not kinds or any(kind_of(table, row[p]) for p in kinds):
             raise table.fault(i, (strikes or symbols)[0], "gives no strike; correct that row")
     return replace(_some(table, np.flatnonzero(keep).tolist()), captions=captions)

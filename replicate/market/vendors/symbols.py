@@ -1,6 +1,7 @@
 """Option symbols: the OCC's, Cboe's older ones, and those of vendors and brokers."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -96,7 +97,7 @@ def _expiry(day: str) -> np.datetime64:
 def parse_symbol(cell: object) -> Parts | None:
     if not isinstance(cell, str) or len(text := cell.strip().upper()) > _LONGEST:
         return None
-    if not text.isascii():
+    if not text.isascii() and not (text := unicodedata.normalize("NFKC", text)).isascii():
         return None
     if found := _OCC.search(text):
         return found[1], found[2], _KINDS[found[3]], int(found[4]) / 1000

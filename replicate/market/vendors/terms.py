@@ -1,6 +1,7 @@
 """What a table may also say of its contracts: terms, activity, times and the underlying."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from pdesolvers.errors import InputError
 from replicate.market.exchanges import CRYPTO, EXCHANGES
 from replicate.market.tables.dates import Stamps, clock_column, join_clock, spell
 from replicate.market.tables.finding import Table
-from replicate.market.tables.numbers import is_number, read_loosely, read_numbers
+from replicate.market.tables.numbers import read_loosely
 from replicate.market.tables.timestamps import read_times, to_local, to_utc
 from replicate.market.vendors import columns
 from replicate.market.vendors.layouts import Side
@@ -27,6 +28,7 @@ _WORDED: dict[str, tuple[Callable[[Any], Any], type]] = {
     "am settled": (lambda cell: _MORNING.get(columns.key(str(cell)[:20]), np.nan), float),
 }
 _TICKER = re.compile(r"[A-Z][A-Z.&/-]{0,11}\d?|(?=.*[A-Z])[A-Z\d]{2,6}")
+_CODE = re.compile(r"[A-Z\d][A-Z\d.&/_-]{0,15}")
 _MINUTE = np.timedelta64(1, "m")
 _NEVER = np.datetime64("NaT", "s")
 
@@ -58,9 +60,11 @@ def read_roots(table: Table) -> tuple[NDArray[Any], bool] | None:
         *columns.find(table.header, "symbol"),
     ]:
         codes, cells = table.distinct(position)
-        roots = [re.sub(r"^(I:|[\^$._])|\.X$", "", str(c or "").strip().upper()) for c in cells]
-        if any(roots) and all(_TICKER.fullmatch(root) for root in roots if root):
-            is_root = "root" in columns.key(table.header[position])
+        texts = (unicodedata.normalize("NFKC", str(cell or "")).strip().upper() for cell in cells)
+        roots = [re.sub(r"^(I:|[\^$._])|\.[X0]?$", "", text) for text in texts]
+        is_root = "root" in columns.key(table.header[position])
+        pattern = _CODE if is_root else _TICKER
+        if any(roots) and all(pattern.fullmatch(root) for root in roots if root):
             return np.array(roots, dtype=object)[codes], not is_root
     return None
 
@@ -68,22 +72,20 @@ def read_roots(table: Table) -> tuple[NDArray[Any], bool] | None:
 def read_spots(table: Table, mark: str) -> Array:
     """The underlying's price on each row: as stated, else the middle of its bid and ask."""
     header = table.header
-    plain = [p for p in columns.find(header, "root") if is_number(table.rows[0][p])]
+    bare = [p for p in columns.find_all(header, "root") if columns.key(header[p]) == "underlying"]
+    bare = [p for p in bare if re.search(r"\d[.,]\d", str(table.rows[0][p]))]  # a price, not a code
     spots = np.full(len(table.rows), np.nan)
-    for position in columns.find_all(header, "spot"):
-        spots = np.where(spots > 0, spots, read_numbers(table, [position], mark)[0])
-    for position in plain:
-        if columns.key(header[position]) == "underlying":
-            spots = np.where(spots > 0, spots, read_loosely(table, position, mark))
+    for position in [*columns.find_all(header, "spot"), *bare]:
+        spots = np.where(spots > 0, spots, read_loosely(table, position, mark))
     sides = columns.find(header, "spot bid")[:1] + columns.find(header, "spot ask")[:1]
     if len(sides) == 2:
-        bid, ask = read_numbers(table, sides, mark)
+        bid, ask = (read_loosely(table, position, mark) for position in sides)
         spots = np.where((spots > 0) | ~(bid > 0) | ~(ask >= bid), spots, bid / 2 + ask / 2)
     return np.where(spots > 0, spots, np.nan)
 
 
 def read_quote_times(
-    table: Table, day_first: bool | None, exchange: str | None
+    table: Table, day_first: bool | None, exchange: str | None, overruled: bool
 ) -> tuple[Stamps, bool]:
     """When each row was quoted, on the exchange's clock; and whether that is its last change."""
     header = table.header
@@ -94,6 +96,8 @@ def read_quote_times(
     for position in named:
         if columns.key(header[position]) == "time" or not any(spell(r[position]) for r in sample):
             continue
+        if overruled and len(table.distinct(position)[1]) == 1:
+            break
         # Times that differ from row to row may be those of the last trades.
         if (p := clock_column(table)) is not None and len(table.distinct(p)[1]) == 1:
             table = join_clock(table, position, p)

@@ -1,0 +1,136 @@
+"""Which contract a row is: from its symbol, else its columns, else the lines around it."""
+
+import re
+from contextlib import suppress
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdesolvers.arrays import Array
+from pdesolvers.errors import InputError
+from replicate.market.tables.finding import Table, shorten, unknown_layout
+from replicate.market.tables.timestamps import read_times
+from replicate.market.vendors import columns
+from replicate.market.vendors.captions import Facts
+from replicate.market.vendors.layouts import Layout, Side, kind_of
+from replicate.market.vendors.symbols import parse_symbols
+from replicate.market.vendors.terms import Fields, read_roots, stated_settlements
+
+
+def identify(table: Table, side: Side, numbers: dict[int, Array], facts: Facts) -> Fields:
+    """One side's prices, strikes, kinds and roots, with the expiries that symbols give.
+
+    `coded` marks the rows that have a symbol, and `spelled` those for which columns stand in.
+    A row that is neither is the blank half of one that has only a call or only a put.
+    """
+    size = len(table.rows)
+    codes, cells = np.zeros(size, dtype=np.intp), [None]
+    if (position := side.get("symbol", side.get("series"))) is not None:
+        codes, cells = table.distinct(position)
+    part = {name: values[codes] for name, values in parse_symbols(cells).items()}
+    for role in ("bid", "ask"):  # brokers write -1 where there is no quote
+        part[role] = np.where(numbers[side[role]] == -1, np.nan, numbers[side[role]])
+    if "strike" in side:
+        written, implied = numbers[side["strike"]], part["strike"]
+        in_thousandths = np.isclose(written, 1000 * implied)
+        part["strike"] = np.where(np.isnan(written) | in_thousandths, implied, written)
+    coded = part["coded"] = ~np.isnat(part["expiry"])
+    has_columns = "symbol" not in side or {"kind", "strike", "expiry"} <= side.keys()
+    spelled = part["spelled"] = ~coded & has_columns & ~np.isnan(part["strike"])
+    if (bad := (part["strike"] <= 0) | (~coded & ~spelled & (part["ask"] > 0))).any():
+        row = int(bad.argmax())
+        if not has_columns and not part["strike"][row] <= 0:
+            raise table.fault(row, side["symbol"], "is not an option symbol; correct it")
+        raise table.fault(row, side.get("strike", position or 0), "gives no strike; correct it")
+    if "kind" in side and ("symbol" not in side or spelled.any()):
+        words = table.each(side["kind"], lambda cell: kind_of(table, cell), object)
+        part["kind"] = np.where(coded & ("symbol" in side), part["kind"], words)
+        for row in np.flatnonzero((coded | spelled) & (part["kind"] == ""))[:1].tolist():
+            raise table.fault(row, side["kind"], "is neither call nor put; correct it")
+    part["ticker"] = spelled
+    if spelled.any():
+        roots, is_ticker = read_roots(table) or (facts.root or "", facts.ticker)
+        part["root"] = np.where(coded, part["root"], np.asarray(roots, dtype=object))
+        part["ticker"] = spelled & is_ticker
+    return part
+
+
+def fill_expiries(
+    part: Fields, layout: Layout, side: Side, day_first: bool | None, exchange: str | None
+) -> None:
+    """A symbol's date is preferred: no spreadsheet has reworded it. A time of day is kept."""
+    table, sections, undated = layout.table, layout.sections, part["spelled"]
+    if (position := side.get("expiry")) is not None:
+        clock = utc = np.full(len(undated), "NaT", "datetime64[s]")
+        if undated.any():
+            clock, utc = read_times(table, position, day_first)
+        elif re.search(r":|^\d{10}", str(table.rows[0][position])):
+            with suppress(InputError):
+                clock, utc = read_times(table, position, day_first)
+        part["expiry"] = np.where(undated, clock.astype("datetime64[D]"), part["expiry"])
+        if table.dialect.timed_expiries:
+            part["settles"] = stated_settlements(clock, utc, exchange)
+        bad = undated & np.isnat(clock)
+        if bad.any() and not sections and len(table.distinct(position)[1]) > 1:
+            problem = "is not a date; write expiries as YYYY-MM-DD"
+            raise table.fault(int(bad.argmax()), position, problem)
+    if sections:
+        lacking = undated & np.isnat(part["expiry"])
+        part["expiry"] = np.where(lacking, sections["expiry"], part["expiry"])
+        part.setdefault("multiplier", sections["multiplier"])
+        odd = undated & sections["odd"] & (part["root"] != "")
+        part["root"] = np.where(odd, part["root"] + "1", part["root"])
+
+
+def listed(table: Table, side: Side, part: Fields) -> Fields:
+    """The rows that are contracts, each once."""
+    keep = part["coded"] | part["spelled"]
+    if "symbol" in side:
+        keep &= _best_venue(table, side["symbol"], part)
+    return part if keep.all() else {name: values[keep] for name, values in part.items()}
+
+
+def name_kinds(table: Table, sides: list[Side], parts: list[Fields]) -> None:
+    """Where no cell says call or put, the heading does, or the prices, or the custom."""
+    in_name = set(re.findall(r"(?<![a-z])(call|put)s?(?![a-z])", PurePath(table.name).name.lower()))
+    if len(sides) == 1:
+        custom = list(in_name) if len(in_name) == 1 else [""]
+    else:
+        cells = (str(cell).lower() for row in table.captions[:60] for cell in row)
+        banner = next((cell for cell in cells if cell in ("call", "calls", "put", "puts")), "")
+        custom = ["put", "call"] if banner.startswith("put") else ["call", "put"]
+    for side, part, usual in zip(sides, parts, custom, strict=True):
+        if "symbol" in side or "kind" in side:
+            continue
+        kind = columns.side(table.header[side["bid"]])
+        if not kind:
+            frame = pd.DataFrame({n: part[n] for n in ("quote_time", "root", "expiry", "strike")})
+            if usual or not frame.duplicated().any():
+                kind = _kind_by_slope(frame.assign(ask=part["ask"])) or usual
+        if not kind:
+            problem = (
+                f"does not say whether {shorten(table.written[side['bid']])} is for calls or puts"
+            )
+            raise unknown_layout(table.name, problem, table.written, "kind")
+        part["kind"] = np.full(len(table.rows), kind, dtype=object)
+
+
+def _kind_by_slope(frame: pd.DataFrame) -> str:
+    """Calls get cheaper as the strike rises, and puts dearer."""
+    quoted = frame[frame["ask"] > 0].sort_values("strike")
+    steps = quoted.groupby(["quote_time", "root", "expiry"], dropna=False)["ask"].diff()
+    falls, rises = int((steps < 0).sum()), int((steps > 0).sum())
+    return "call" if falls > 1 + 4 * rises else "put" if rises > 1 + 4 * falls else ""
+
+
+def _best_venue(table: Table, symbol: int, part: Fields) -> Any:
+    """Old Cboe files repeat a contract for each exchange. Keep the composite, else Cboe's own."""
+    cells = table.column(symbol) if str(table.rows[0][symbol]).rstrip().endswith(")") else []
+    keys = [part[key] for key in ("root", "expiry", "strike")]
+    if "-" not in "".join(map(str, cells)) or not pd.MultiIndex.from_arrays(keys).has_duplicates:
+        return True
+    venues = pd.Series(cells, dtype=str).str.extract(r"-(\w+)\)")[0]
+    ranks = venues.notna().astype(int) + (venues.fillna("E") != "E")
+    return (ranks == ranks.groupby(keys, dropna=False).transform("min")).to_numpy()
