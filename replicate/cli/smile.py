@@ -76,7 +76,7 @@ def smile(
 
     output.announce_compilation()
     dialect: dict[str, Any] = {"day_first": day_first, "decimal": decimal}
-    reading = dialect | {"offline": offline}
+    reading: dict[str, Any] = dialect | {"offline": offline}
     quotes = load_chain(
         chain, spot, quote_time, expiry, columns=columns, header=header, sheet=sheet, **reading
     )

@@ -54,7 +54,7 @@ def _jumps(history: pd.Series) -> list[str]:
         undone = (np.abs(moves[max(i - 1, 0) : i + 2] + moves[i]) < 0.2 * sizes[i]).any()
         shaken = not undone and _aftershocks(sizes, i, usual)
         if adjusted:
-            if undone or sizes[i] > np.log(8) or (miss < 0.02 and not shaken):
+            if undone or sizes[i] > np.log(8) or (not shaken and (miss < 0.03 or ratio > 2)):
                 others.append(f"{np.expm1(moves[i]):+.0%} on {date}")
         elif miss < (0.04 if ratio < 2 else 0.13) and not undone and not shaken:
             splits.append(

@@ -101,6 +101,15 @@ def test_a_piece_of_a_large_file_reads_as_the_file_does(vendor):
     assert set(found["spot"].fillna(0)) == {chain.spot or 0}
 
 
+@pytest.mark.parametrize("vendor", ["OptionMetrics", "OpenBB"])
+def test_a_chains_own_quotes_read_back_with_their_terms(vendor):
+    quotes = read_chain(io.StringIO(TABLES[vendor][0])).quotes
+    settles = pd.Timestamp("2024-04-19 11:00Z").as_unit("ns")
+    quotes = quotes.assign(root="", underlying="future", settles=settles)
+    again = read_chain(io.StringIO(quotes.to_csv())).quotes
+    pd.testing.assert_frame_equal(again, quotes, check_like=True)
+
+
 def test_a_reply_need_not_be_saved_first():
     assert rows(read_chain(json.loads(OTHERS["Schwab"][0]))) == QUOTES
     frame = pd.json_normalize(json.loads(OTHERS["Polygon"][0])["results"])

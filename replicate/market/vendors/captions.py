@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from replicate.market.exchanges import INDIA, US
+from replicate.market.exchanges import CME, INDIA, US
 from replicate.market.tables.dates import single_day, spell
 from replicate.market.tables.finding import Table, headings
 from replicate.market.tables.numbers import is_number, parse_number
@@ -39,7 +39,7 @@ _BARCHART_NAME = re.compile(
 )
 _OPTIONSDX_NAME = re.compile(r"([a-z]{1,5})_(?:eod|\d\dx\d\d)_\d{6}")
 _DAYS_LEFT = re.compile(r"(\d\d? [A-Z]{3} \d\d) +\((\d{1,4})\)")
-_THINKORSWIM = re.compile(r"Stock (?:quote )?and option quote for [$/]?([A-Z][\w./]*)", re.I)
+_THINKORSWIM = re.compile(r"Stock (?:quote )?and option quote for \$?(/)?([A-Z][\w./]*)", re.I)
 
 
 @dataclass
@@ -64,7 +64,11 @@ def read_facts(table: Table, day_first: bool | None) -> Facts:
             cells = [cells[0], *headings(below)[:1]]
         facts.spot = facts.spot or _spot(cells)
         if title := _THINKORSWIM.match(text):
-            facts.root, facts.ticker, facts.exchange = title[1].upper(), True, US
+            facts.root, facts.ticker, facts.exchange = (
+                title[2].upper(),
+                True,
+                CME if title[1] else US,
+            )
             day_first = _order_by_days_left(text, rows) if day_first is None else day_first
         if "barchart" in text.lower():
             facts.exchange, day_first = US, False

@@ -59,6 +59,7 @@ _WORDS = {
     "forward": "forward, forward price, futures price, future price",
     "style": "style, exercise style, exercise type, option style",
     "multiplier": "multiplier, contract size, shares per contract, lot size",
+    "settles": "settles",
     "am settled": "am settled, am settlement, am settlement flag",
     "quote time": """quote time, quote datetime, quote readtime, quote unixtime, snapshot time,
         as of""",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import InputError
 from replicate.market.tables.finding import Table, shorten, unknown_layout
 from replicate.market.tables.timestamps import read_times
@@ -26,7 +26,8 @@ def identify(table: Table, side: Side, numbers: dict[int, Array], facts: Facts) 
     A row that is neither is the blank half of one that has only a call or only a put.
     """
     size = len(table.rows)
-    codes, cells = np.zeros(size, dtype=np.intp), [None]
+    codes: IntArray = np.zeros(size, dtype=np.intp)
+    cells = [None]
     if (position := side.get("symbol", side.get("series"))) is not None:
         codes, cells = table.distinct(position)
     part = {name: values[codes] for name, values in parse_symbols(cells).items()}
@@ -71,7 +72,7 @@ def fill_expiries(
                 clock, utc = read_times(table, position, day_first)
         part["expiry"] = np.where(undated, clock.astype("datetime64[D]"), part["expiry"])
         if table.dialect.timed_expiries:
-            part["settles"] = stated_settlements(clock, utc, exchange)
+            part.setdefault("settles", stated_settlements(clock, utc, exchange))
         bad = undated & np.isnat(clock)
         if bad.any() and not sections and len(table.distinct(position)[1]) > 1:
             problem = "is not a date; write expiries as YYYY-MM-DD"

@@ -20,7 +20,7 @@ _KINDS = dict.fromkeys(("c", "call", "calls", "ce"), "call") | dict.fromkeys(
     ("p", "put", "puts", "pe"), "put"
 )
 _NOT_AN_OPTION = re.compile(r"[A-Z._]{1,10}(-PERPETUAL|-\d\d?[A-Z]{3}\d\d)?")
-_SHARED = ("strike", "expiry", "style", "multiplier", "am settled", "forward")
+_SHARED = ("strike", "expiry", "style", "multiplier", "am settled", "settles", "forward")
 _OWN = ("volume", "open interest", "last trade")
 
 Side = dict[str, int]  # by role, the positions of the columns that describe one contract a row

@@ -17,7 +17,7 @@ NAMES = (
     *("expiry", "strike", "strike_thousandths", "kind", "root", *_SIDED),
     *(f"{side}_{name}" for side in ("call", "put") for name in _SIDED),
     *("quote_time", "updated", "last_trade", "spot", "underlying_bid", "underlying_ask"),
-    *("forward", "style", "multiplier", "am_settled"),
+    *("forward", "style", "multiplier", "am_settled", "settles"),
 )
 _HEADINGS = {"": ""} | {columns.key(name): name.replace("price", "settle") for name in NAMES}
 _PAIR = re.compile(r"(.+?)=([\w ]*+)(?:,|$)")

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ _WORDED: dict[str, tuple[Callable[[Any], Any], type]] = {
     "am settled": (lambda cell: _MORNING.get(columns.key(str(cell)[:20]), np.nan), float),
 }
 _TICKER = re.compile(r"[A-Z][A-Z.&/-]{0,11}\d?|(?=.*[A-Z])[A-Z\d]{2,6}")
+_UNDERLYINGS = ("future", "coin")
 _CODE = re.compile(r"[A-Z\d][A-Z\d.&/_-]{0,15}")
 _MINUTE = np.timedelta64(1, "m")
 _NEVER = np.datetime64("NaT", "s")
@@ -48,6 +50,14 @@ def read_terms(
         found[role] = table.each(side[role], *_WORDED[role])
     if "last trade" in side:
         found["last trade"] = _last_trades(table, side["last trade"], day_first, exchange)
+    if "settles" in side:  # this and the next as a chain's own quotes have them
+        with suppress(InputError):
+            times = read_times(table, side["settles"], day_first)
+            found["settles"] = stated_settlements(*times, exchange)
+    for position in columns.find_all(table.header, "root"):
+        if table.rows[0][position] in _UNDERLYINGS:
+            kinds = table.each(position, lambda cell: cell if cell in _UNDERLYINGS else "", object)
+            found["underlying"] = kinds
     if table.dialect.underlying:
         found["underlying"] = np.full(len(table.rows), table.dialect.underlying, dtype=object)
     return {role.replace(" ", "_"): values for role, values in found.items()}
@@ -64,7 +74,11 @@ def read_roots(table: Table) -> tuple[NDArray[Any], bool] | None:
         roots = [re.sub(r"^(I:|[\^$._])|\.[X0]?$", "", text) for text in texts]
         is_root = "root" in columns.key(table.header[position])
         pattern = _CODE if is_root else _TICKER
-        if any(roots) and all(pattern.fullmatch(root) for root in roots if root):
+        if (
+            any(roots)
+            and cells[0] not in _UNDERLYINGS
+            and all(pattern.fullmatch(root) for root in roots if root)
+        ):
             return np.array(roots, dtype=object)[codes], not is_root
     return None
 

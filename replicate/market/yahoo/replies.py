@@ -72,8 +72,8 @@ def dividends(body: Reply, name: str) -> dict[dt.date, float]:
 def options_table(bodies: list[Reply], name: str, days: Sequence[str] = ()) -> pd.DataFrame:
     """The contracts of the replies (those for `days`, if any), with the first's spot and time."""
     with _expected_shape(name):
-        chosen = [body for body in bodies if not days or held_expiries([body], name) & set(days)]
-        rows = [contract for body in chosen for contract in contracts(body, name)]
+        rows = [contract for body in bodies for contract in contracts(body, name)]
+        rows = [contract for contract in rows if not days or _expiry(contract) in days]
         if not rows:
             dates = ", ".join(listed_expiries(bodies[0], name))
             remedy = f"the expiries listed are {dates}" if dates else "check that it has options"
@@ -110,10 +110,12 @@ def quoted_day(body: Reply, name: str) -> pd.Timestamp:
 def held_expiries(bodies: list[Reply], name: str) -> set[str]:
     """The dates of which the replies hold contracts."""
     with _expected_shape(name):
-        stamps = {
-            contract.get("expiration") for body in bodies for contract in contracts(body, name)
-        }
-        return {f"{pd.Timestamp(stamp, unit='s'):%Y-%m-%d}" for stamp in stamps - {None}}
+        return {_expiry(contract) for body in bodies for contract in contracts(body, name)}
+
+
+def _expiry(contract: Reply) -> str:
+    day = contract["contractSymbol"][-15:-9]
+    return f"20{day[:2]}-{day[2:4]}-{day[4:]}"
 
 
 @contextmanager
