@@ -24,17 +24,28 @@ from replicate.program.grid import Grid
 from replicate.program.hedge import Hedge
 from replicate.program.held_out import Estimate
 from replicate.program.limits import StockLimits
+from replicate.program.methods import METHODS
 from replicate.program.polyline import Polyline
 from replicate.program.solvers import SolveReport
 from replicate.program.stopping import Exercisable
 from replicate.program.units import Units
 from replicate.strategy.contract_claims import claims_of
+from replicate.strategy.overlay.request import OBJECTIVES
 from replicate.strategy.overlay.result import Overlay, finer, no_positions
 
 FORMAT = "option-replicate strategy"
 VERSION = 2
 _SINGLE = {kind.__name__: kind for kind in (European, American, Digital, Barrier)}
 _OVERLAY_TERMS = ("markup", "cost", "risk_aversion", "objective")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    AttributeError,
+    EOFError,
+    KeyError,
+    TypeError,
+    ValueError,
+)
 _MAX_BYTES = 200_000_000  # unpacked; the largest grid allowed takes far less
 
 
@@ -84,7 +95,7 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
             return _fields(header, arrays)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path} is not a whole strategy file ({error}); write one with Strategy.save "
             "or replicate price --save"
@@ -122,6 +133,9 @@ def _fields(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("its arrays hold impossible numbers")
     option, dates = _contract(header["option"], arrays), header["dates"]
     units = _units(**header["market"])
+    if not (units.expiry == option.expiry > 0 and min(units.spot, units.size, units.forward) > 0):
+        raise ValueError("its market is impossible")
+    errors = {name: checks.finite(name, x) for name, x in header["held_out"].items()}
     claims = claims_of(option, units, np.linspace(0.0, option.expiry, len(nodes)))
     if isinstance(claims[0], Exercisable):
         lows, highs = arrays["exercise"].reshape(2, len(nodes))
@@ -129,13 +143,13 @@ def _fields(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     grid = Grid(nodes, header["method"] == "rsu", checks.positive("step_vol", header["step_vol"]))
     return {
         "option": option,
-        "method": header["method"],
-        "n_paths": header["n_paths"],
+        "method": checks.choice("method", header["method"], METHODS),
+        "n_paths": checks.count("n_paths", header["n_paths"]),
         "report": SolveReport(**header["report"]),
-        "dates": dates and checked_dates(dates, len(nodes) - 1, option.expiry),
+        "dates": None if dates is None else checked_dates(dates, len(nodes) - 1, option.expiry),
         "_units": units,
         "_hedges": tuple(Hedge(c, grid, h) for c, h in zip(claims, holdings, strict=True)),
-        "_held_out": Estimate(**header["held_out"]),
+        "_held_out": Estimate(**errors),
         "_overlay": _overlay(header["overlay"], arrays["edges"], grid, units)
         if "overlay" in header
         else None,
@@ -166,4 +180,7 @@ def _overlay(stored: dict[str, Any], edges: Any, grid: Grid, units: Units) -> Ov
     numbers = [edges, positions.drop(columns="kind"), [stored["markup"], stored["cost"]]]
     if not all(np.isfinite(each).all(axis=None) for each in numbers):
         raise ValueError("its arrays hold impossible numbers")
+    checks.choice("objective", stored["objective"], OBJECTIVES)
+    if stored["risk_aversion"] is not None:
+        checks.positive("risk_aversion", stored["risk_aversion"])
     return Overlay(units, levels, edges, positions, *(stored[name] for name in _OVERLAY_TERMS))

@@ -121,6 +121,33 @@ def test_version_2_files_still_load(name, figures):
     assert (old.rate, old.dividends[0][1]) == (pde.Curve([2 / 365, 1], [0.05, 0.03]), 1.5)
 
 
+def spoilt(header):
+    """The header with each of its values in turn replaced by a wrong one."""
+    for key, value in header.items():
+        inner = spoilt(value) if isinstance(value, dict) else ()
+        yield from (header | {key: wrong} for wrong in ("x", None, 0, [], *inner))
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        SAMPLES / "strategy_v2_dividends.npz",
+        Path(__file__).parent / "overlay/strategy_v1_overlay.npz",
+    ],
+)
+def test_a_spoilt_header_is_refused_or_harmless(sample, tmp_path):
+    arrays, refused = dict(np.load(sample)), 0
+    for header in spoilt(json.loads(str(arrays["header"]))):
+        np.savez(tmp_path / "a.npz", **arrays | {"header": json.dumps(header)})
+        try:
+            strategy = rp.load(tmp_path / "a.npz")
+        except rp.InputError:
+            refused += 1
+        else:
+            assert "Price" in strategy.summary()
+    assert refused > 50
+
+
 def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
     source, path = SAMPLES / "strategy_v1_european.npz", tmp_path / "hedge.npz"
     arrays = dict(np.load(source))
