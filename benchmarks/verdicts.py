@@ -23,7 +23,7 @@ import pdesolvers as pde
 import replicate as rp
 from benchmarks.report import MARKET
 from replicate.report import measures, verdicts
-from replicate.report.analysis import chosen_expiries
+from replicate.report.tenors import chosen_expiries
 
 # Every so many days of each.
 MARKETS = {"spy_weeklies": 3, "gdx_weeklies": 3, "spx_2008_2013": 4}
@@ -82,7 +82,11 @@ def trade(
         quotes, history, legs, fills, day.date, market.expiry,
         entries=[day.date], policies="black_scholes", workers=1, progress=False,
     )  # fmt: skip
-    return float(100 * test.daily["black_scholes"].sum() / (100 * quotes.on(day.date).listing(market.root).multiplier * own))
+    return float(
+        100
+        * test.daily["black_scholes"].sum()
+        / (100 * quotes.on(day.date).listing(market.root).multiplier * own)
+    )
 
 
 def mean_and_error(earned: pd.Series) -> str:
@@ -117,7 +121,10 @@ def record(name: str, cache: Path | None) -> tuple[pd.Series, pd.DataFrame]:
 
 def line(name: str, shares: pd.Series, trades: pd.DataFrame) -> str:
     cells = [name, len(shares), f"{shares.median():.1%}", f"{shares.mean():.1%}", len(trades)]
-    cells += [f"{trades['edge'].mean():.2f}", *(mean_and_error(trades[f]) for f in ("mid", "touch"))]
+    cells += [
+        f"{trades['edge'].mean():.2f}",
+        *(mean_and_error(trades[f]) for f in ("mid", "touch")),
+    ]
     return f"| {' | '.join(map(str, cells))} |"
 
 

@@ -6,20 +6,29 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from pdesolvers.errors import DataWarning, InputError, PricingError
 from replicate.market import Chain
-from replicate.report import arbitrage, densities, measures, realised, term, verdicts, yardsticks
+from replicate.report import (
+    arbitrage,
+    book,
+    densities,
+    measures,
+    realised,
+    term,
+    verdicts,
+    yardsticks,
+)
 from replicate.report.sources import Inputs, noting
+from replicate.report.tenors import chosen_expiries
 from replicate.smile import Smile, smile
 from replicate.surface import VolSurface, fit_surface
-from replicate.surface.expiries import Expiry, choose, contracts, live_expiries
+from replicate.surface.expiries import Expiry, contracts
 
+BOOK = "book"  # its key among the failures, beside the expiries' dates
 _Part = TypeVar("_Part")
-_WELL_QUOTED = 10  # bids
 _FACTS = ("root", "forward", "forward_source", "rate", "rate_source", "american")
 _VIOLATIONS = {"rule": "str", "kind": "str", "strike": float, "against": "str", "gain": float}
 
@@ -49,9 +58,12 @@ def analyse(inputs: Inputs, threads: int = 1) -> Results:
         if not (smiles := list(found.values())):
             raise InputError(next(iter(failures.values())))
         calibrating = pool.submit(_optional, "Heston smile", yardsticks.heston, smiles)
+        advising = pool.submit(_advice, inputs, smiles)
         surface = fitting.result()
         tables, heston = _tables(inputs, smiles, surface), calibrating.result()
         tables["smiles"]["heston_vol"] = yardsticks.model_vols(heston, smiles)
+        if isinstance(advice := advising.result(), str):
+            failures[BOOK], advice = advice, None
 
     expiries, deltas = tables["expiries"], tables["surface"]
     fields = {
@@ -59,26 +71,9 @@ def analyse(inputs: Inputs, threads: int = 1) -> Results:
         "gaps": verdicts.gaps(expiries, deltas),
         "fit": surface and _fit(surface),
         "heston": heston and yardsticks.parameters(heston),
-        "book": None,
+        "book": advice,
     }
     return Results(tables, fields, failures, sorted(notes))
-
-
-def chosen_expiries(chain: Chain, wanted: list[int | str], root: str | None) -> list[str]:
-    """The dates that were asked for, and the well quoted expiry nearest each count of days."""
-    live = [each for each in live_expiries(chain) if root is None or each.root == root.upper()]
-    if not live:
-        choose(chain, None, root)  # raises, with the reason
-    bids = chain.quotes[chain.quotes["bid"] > 0].value_counts(["expiry", "root"])
-    live = [each for each in live if bids.get(each[:2], 0) >= _WELL_QUOTED] or live
-    days = 365 * np.array([each.years for each in live])
-
-    def date(tenor: int | str) -> str:
-        if isinstance(tenor, str):
-            return tenor
-        return f"{live[np.abs(np.log(days / tenor)).argmin()].expiry:%Y-%m-%d}"
-
-    return sorted(set(map(date, wanted)))
 
 
 def explain(error: BaseException) -> str:
@@ -99,6 +94,24 @@ def _attempt(inputs: Inputs, day: str) -> Smile | str:
         found = smile(inputs.chain, inputs.history, day, **inputs.terms, **paths)
         return replace(found, table=found.table.join(yardsticks.engines(found)))
     except Exception as error:  # even a fault of ours must not cost the other expiries
+        return explain(error)
+
+
+def _advice(inputs: Inputs, smiles: list[Smile]) -> dict[str, Any] | str | None:
+    """The book's hedge and risk, or else why there is none."""
+    if not isinstance(inputs.positions, pd.DataFrame):
+        return inputs.positions
+    try:
+        return book.advice(
+            book.held_on(inputs.positions, inputs.chain, inputs.symbol),
+            inputs.history,
+            chain=inputs.chain,
+            instruments=inputs.instruments or None,
+            rate=inputs.curve or book.curve_of(smiles),
+            dividend_yield=inputs.settings.dividend_yield or 0.0,
+            dividends=inputs.dividends,
+        )
+    except Exception as error:
         return explain(error)
 
 

@@ -93,7 +93,7 @@ def _extremes(days: pd.DataFrame) -> Iterator[Finding]:
         if now.change_percentile > 100 - _RARE:
             clauses.append(
                 f"{'rose' if now.change > 0 else 'fell'} {100 * abs(now.change):.1f} points, "
-                f"a larger change than on {_share(now.change_percentile)} earlier days"
+                f"a larger change than on {_share(now.change_percentile)} the earlier days"
             )
         if abs(now.percentile - 50) > 50 - _RARE:
             side, share = "higher" if now.percentile > 50 else "lower", abs(now.percentile - 50)

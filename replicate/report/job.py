@@ -31,6 +31,7 @@ from replicate.market.tables.timestamps import parse_day, parse_moment
 from replicate.market.yahoo.downloads import TICKER
 
 VERSION = 2
+LAYOUT = ("columns", "header", "sheet")
 YAHOO = "yahoo:"
 _FILE_KEYS = {"history", "chain", "backfill", "dividends", "curve", "listings", "positions"}
 _MAX_BYTES = 2**20
@@ -74,6 +75,9 @@ def _dividends(name: str, value: object) -> str | dict[str, float]:
 
 _Text = Annotated[str, Field(max_length=1000), AfterValidator(_one_line)]
 _Files = Annotated[list[_Text], Field(min_length=1), BeforeValidator(_listed)]
+_Columns = dict[_Text, _Text]
+_Row = Annotated[int, Field(ge=0)]
+_Sheet = _Row | _Text
 _Day = Annotated[str, _checked(_day)]
 _Rate = Annotated[float, _checked(checks.rate)]
 
@@ -118,6 +122,22 @@ class Underlying(Settings):
     history_symbol: _Text | None = None
     day_first: bool | None = None
     decimal: Literal[".", ","] | None = None
+    positions: _Text | None = None
+    instruments: bool = False
+    columns: _Columns | None = None
+    header: _Row | None = None
+    sheet: _Sheet | None = None
+    history_columns: _Columns | None = None
+    history_header: _Row | None = None
+    history_sheet: _Sheet | None = None
+    positions_columns: _Columns | None = None
+    positions_header: _Row | None = None
+    positions_sheet: _Sheet | None = None
+
+    def layout(self, prefix: str = "") -> dict[str, Any]:
+        """The readers' arguments for the chain, or for the file whose keys have that prefix."""
+        own = {key: getattr(self, prefix + key) for key in LAYOUT}
+        return own | {"day_first": self.day_first, "decimal": self.decimal}
 
     @property
     def chain_ticker(self) -> str | None:
@@ -139,13 +159,18 @@ class Underlying(Settings):
         return source[len(YAHOO) :].upper() if source.lower().startswith(YAHOO) else None
 
     @model_validator(mode="after")
-    def _downloads_are_possible(self) -> Self:
+    def _keys_agree(self) -> Self:
         for key, ticker in (("chain", self.chain_ticker), ("history", self.history_ticker)):
             if ticker is not None and not TICKER.fullmatch(ticker):
                 raise ValueError(f"{shorten(ticker)} is not a ticker to download; set {key}")
         for key in ("spot", "quote_time"):
             if self.chain_ticker and getattr(self, key) is not None:
                 raise ValueError(f"{key} would misstate each day's download; remove it")
+        for key in LAYOUT:
+            if self.chain_ticker and not self.backfill and getattr(self, key) is not None:
+                raise ValueError(f"{key} is for a chain's file; for a history, set history_{key}")
+        if self.instruments and not self.positions:
+            raise ValueError("instruments would hedge a book; set positions to its file")
         return self
 
 
@@ -236,8 +261,13 @@ def in_keys(message: str) -> str:
 
     >>> in_keys("it does not say when; pass quote_time= one of these, or pass seed=")
     'it does not say when; set quote_time to one of these, or pass seed='
+    >>> in_keys("say which with columns={'<heading>': 'bid', 'Brief': 'ask'}")
+    "say which with columns = {'<heading>' = 'bid', 'Brief' = 'ask'}"
     """
     keys = "|".join(Underlying.model_fields)
+    message = re.sub(
+        r"columns=(\{.*?\})", lambda m: f"columns = {m[1].replace(': ', ' = ')}", message
+    )
     message = re.sub(rf"\bpass ({keys})= one of", r"set \1 to one of", message)
     return re.sub(rf"\bpass ({keys})=(?!\w)", r"set \1 in the job", message)
 

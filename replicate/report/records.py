@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from replicate.report.job import Underlying
+from replicate.report.job import Underlying, file_name
 from replicate.report.sources import Inputs, closes_since, session
 from replicate.report.store import to_json
 
@@ -22,6 +22,8 @@ def describe(underlying: Underlying, inputs: Inputs, now: pd.Timestamp) -> dict[
         "settings": inputs.settings.model_dump(exclude={"curve", "listings"}),
         "curve": inputs.curve and {"times": inputs.curve.times, "rates": inputs.curve.rates},
         "dividends": {f"{date:%Y-%m-%d}": cash for date, cash in dividends.items()},
+        "positions": underlying.positions
+        and {"source": file_name(underlying.positions), "instruments": inputs.instruments},
         "listings": [str(chain.listing(root)) for root in chain.roots if root],
         "chain": {name: getattr(chain, name) for name in stated},
         "history": {"source": history.attrs["source"], "last": history.index[-1]},
@@ -40,7 +42,8 @@ def describe(underlying: Underlying, inputs: Inputs, now: pd.Timestamp) -> dict[
 
 def input_tables(inputs: Inputs) -> dict[str, pd.DataFrame]:
     history = pd.DataFrame({"date": inputs.history.index, "close": inputs.history.to_numpy()})
-    return {"quotes": inputs.chain.quotes, "history": history}
+    book = {"positions": inputs.positions} if isinstance(inputs.positions, pd.DataFrame) else {}
+    return {"quotes": inputs.chain.quotes, "history": history} | book
 
 
 def _release() -> str | None:

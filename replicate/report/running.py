@@ -16,7 +16,7 @@ from pdesolvers import checks
 from pdesolvers.errors import DownloadError, InputError, SolverError
 from replicate.market.exchanges import EXCHANGES
 from replicate.report import records, sources
-from replicate.report.analysis import Results, analyse, explain
+from replicate.report.analysis import BOOK, Results, analyse, explain
 from replicate.report.job import Job, Underlying, file_name, in_keys, locate, read_job
 from replicate.report.outcome import Outcome
 from replicate.report.site import Site
@@ -226,8 +226,8 @@ class _Runner:
         self.site.publish(run)
         for note in run.notes:
             self._log(logging.WARNING, f"{run.symbol}: {note}")
-        for expiry, reason in results.failures.items():
-            self._fail(run.symbol, f"expiry {expiry}: {reason}")
+        for part, reason in results.failures.items():
+            self._fail(run.symbol, f"{'the' if part == BOOK else 'expiry'} {part}: {reason}")
         self._settle(run, "new")
 
     def _settle(self, run: Run, status: str) -> None:

@@ -11,9 +11,9 @@ from replicate.files import write_atomically
 from replicate.report import findings, rendering
 from replicate.report.outcome import Outcome
 from replicate.report.page import Page
-from replicate.report.reading import Reader
 from replicate.report.sources import closes_since
 from replicate.report.store import RESULTS, VERSION, Run, Store, folder_name, to_json
+from replicate.report.versions import Reader
 
 
 @dataclass

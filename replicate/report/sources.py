@@ -1,11 +1,12 @@
 """An underlying's quotes and history, from files or Yahoo, and how old they are."""
 
+import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,11 @@ from replicate import market
 from replicate.market import carry
 from replicate.market.exchanges import EXCHANGES
 from replicate.market.listings import Listing, read_listings
+from replicate.market.positions import read_positions
 from replicate.market.quotes import Quotes, read_quotes
 from replicate.market.tables.timestamps import Moment
-from replicate.report.job import Settings, Underlying, file_name, locate
+from replicate.report.job import LAYOUT, Settings, Underlying, file_name, locate
+from replicate.report.tenors import needed_expiries
 from replicate.surface.expiries import quote_date
 
 _OTHER_SPOT = 0.005  # a relative difference beyond rounding, or a few minutes' lag
@@ -31,11 +34,14 @@ _LISTENING = threading.Lock()  # warning filters belong to the whole process
 class Inputs:
     """All that a report's numbers depend on, and so all that a worker is sent."""
 
+    symbol: str
     chain: market.Chain
     history: pd.Series
     settings: Settings
     curve: Curve | None = None
     dividends: pd.Series | None = None  # those to come
+    positions: pd.DataFrame | str | None = None  # or why they could not be read
+    instruments: bool = False
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -67,18 +73,24 @@ class Sources:
     offline: bool
 
     def today(self) -> Inputs:
-        chain = self._chain(self.underlying)
+        positions = self._positions()
+        held = positions["expiry"].dropna() if isinstance(positions, pd.DataFrame) else ()
+        chain = self._chain(self.underlying, set(held))
         for conflict in self._conflicts(chain):
             advice = "if the file has been refreshed, remove that key"
             warnings.warn(f"{chain.source}: {conflict}; {advice}", DataWarning, stacklevel=2)
-        return self._with(chain)
+        return replace(
+            self._with(chain), positions=positions, instruments=self.underlying.instruments
+        )
 
     def past_quotes(self) -> Quotes:
         underlying = self.underlying
         if not (names := underlying.backfill or (not underlying.chain_ticker and underlying.chain)):
             raise InputError("there is nothing to backfill from; set backfill to past quotes")
         paths = [locate(self.folder, name) for name in names]
-        return read_quotes(paths, symbol=self.settings.root, **self._dialect)
+        return read_quotes(
+            paths, symbol=self.settings.root, columns=underlying.columns, **self._dialect
+        )
 
     def on(self, quotes: Quotes, day: pd.Timestamp) -> Inputs:
         chain = self._on_its_exchange(quotes.on(day))
@@ -92,9 +104,9 @@ class Sources:
         path = locate(self.folder, str(underlying.history))
         if underlying.history == "sample" and not path.exists():
             return market.sample_history()
-        history = market.read_history(
-            path, column=underlying.column, symbol=underlying.history_symbol, **self._dialect
-        )
+        which: dict[str, Any] = {"column": underlying.column, "symbol": underlying.history_symbol}
+        with _keys_of("history_"):
+            history = market.read_history(path, **which, **underlying.layout("history_"))
         history.attrs["source"] = path.name
         return history
 
@@ -107,7 +119,18 @@ class Sources:
         # A history that starts too late is kept whole, for the smile to say when it starts.
         history = known if len(known) > 1 else self.history
         curve = None if self._curves is None else self._curves.on(day)
-        return Inputs(chain, history, self.settings, curve, dividends)
+        return Inputs(self.underlying.symbol, chain, history, self.settings, curve, dividends)
+
+    def _positions(self) -> pd.DataFrame | str | None:
+        """A book that cannot be read must not cost the day's quotes, which cannot be had again."""
+        if (name := self.underlying.positions) is None:
+            return None
+        try:
+            with _keys_of("positions_"):
+                layout = self.underlying.layout("positions_")
+                return read_positions(locate(self.folder, name), **layout)
+        except InputError as error:
+            return str(error)
 
     @cached_property
     def _curves(self) -> carry.Curves | None:
@@ -129,13 +152,16 @@ class Sources:
     def _dialect(self) -> dict[str, Any]:
         return {"day_first": self.underlying.day_first, "decimal": self.underlying.decimal}
 
-    def _chain(self, underlying: Underlying) -> market.Chain:
+    def _chain(self, underlying: Underlying, held: Iterable[pd.Timestamp] = ()) -> market.Chain:
         if ticker := underlying.chain_ticker:
-            chain = market.download_chain(ticker, underlying.expiry, offline=self.offline)
+            some = None if underlying.expiry else partial(needed_expiries, self.settings, held)
+            chain = market.download_chain(
+                ticker, underlying.expiry, expiries=some, offline=self.offline
+            )
             return replace(chain, listings=self._listings) if self._listings else chain
         paths = [locate(self.folder, name) for name in underlying.chain or ()]
         chain = market.read_chain(
-            paths, underlying.spot, underlying.quote_time, underlying.expiry, **self._dialect
+            paths, underlying.spot, underlying.quote_time, underlying.expiry, **underlying.layout()
         )
         chain = self._on_its_exchange(chain, underlying.quote_time)
         return replace(chain, source=" and ".join(path.name for path in paths))
@@ -200,3 +226,16 @@ def closes_since(exchange: str | None, day: pd.Timestamp, now: pd.Timestamp) -> 
     clock = EXCHANGES[exchange].clock(now)
     closes = EXCHANGES[exchange].closes(day, max(day, clock))
     return int(((closes.normalize() > day) & (closes <= clock)).sum())
+
+
+@contextmanager
+def _keys_of(prefix: str) -> Iterator[None]:
+    """Make a reader's advice name this file's keys, and not the chain's."""
+    reworded = partial(re.sub, rf"\b({'|'.join(LAYOUT)})=", rf"{prefix}\1=")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except InputError as error:
+        raise InputError(reworded(str(error))) from error
+    for each in caught:
+        warnings.warn(reworded(str(each.message)), each.category, stacklevel=3)

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 import replicate as rp
 from replicate.report import arbitrage, measures
-from replicate.report.analysis import chosen_expiries
+from replicate.report.tenors import chosen_expiries
 from replicate.surface.quoted import market_smile
 
 

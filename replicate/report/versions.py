@@ -67,7 +67,7 @@ def _from_version_1(
     for part in (record["chain"], record["history"]):
         part["source"] = " and ".join(map(file_name, part["source"].split(" and ")))
     absent: dict[str, Any] = {"dividends": {}, "listings": []}
-    absent |= dict.fromkeys(("curve", "fit", "heston", "book"))
+    absent |= dict.fromkeys(("curve", "fit", "heston", "positions", "book"))
     columns = dict.fromkeys(("history_error", "heston_vol", "open_interest"), np.nan)
     return absent | record, tables | {
         "smiles": tables["smiles"].assign(**columns),

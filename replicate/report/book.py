@@ -1,0 +1,36 @@
+"""The job's positions on one underlying, and the day's advice for them."""
+
+from typing import Any
+
+import pandas as pd
+
+from pdesolvers import Curve
+from pdesolvers.errors import InputError
+from replicate.market import Chain
+from replicate.market.listings import underlying_of
+from replicate.smile import Smile
+
+
+def held_on(positions: pd.DataFrame, chain: Chain, symbol: str) -> pd.DataFrame:
+    """The rows on this underlying, so that one file can serve every symbol of a job."""
+    tickers = {chain.listing(root).ticker for root in chain.roots if root}
+    tickers = tickers or {underlying_of(symbol)}
+    own = positions[(positions["root"] == "") | positions["root"].map(underlying_of).isin(tickers)]
+    if own.empty and len(positions):
+        raise InputError(
+            f"the positions are all in {', '.join(positions['root'].unique()[:5])}, and none in "
+            f"{' or '.join(sorted(tickers))}; correct their roots, or remove positions here"
+        )
+    return own.reset_index(drop=True)
+
+
+def curve_of(smiles: list[Smile]) -> Curve:
+    """The rates that the rest of the page uses."""
+    rates = dict(sorted((each.market.years, each.market.rate) for each in smiles))
+    return Curve(list(rates), list(rates.values()))
+
+
+def advice(positions: pd.DataFrame, history: pd.Series, **market: Any) -> dict[str, Any]:
+    from replicate.hedging.advising import advise  # most jobs have no book
+
+    return advise(positions, history, **market).to_dict()

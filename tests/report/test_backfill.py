@@ -1,0 +1,67 @@
+"""A store filled from past quotes, and the first daily run on top of it."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import replicate as rp
+
+
+@pytest.fixture(scope="module")
+def filled(new_desk):
+    """Twenty-three days, of which the third has no usable quote; then a day with one odd put."""
+    quotes, history = rp.synthetic_quotes(24, weeks=(1,))
+    desk, today = new_desk(), quotes.dates[-1]
+    history.to_csv(desk.folder / "closes.csv")
+    past = quotes.to_frame(end=quotes.dates[-2])
+    past.loc[past["date"] == quotes.dates[2], "bid"] = 0.0
+    past.to_csv(desk.folder / "past.csv", index=False)
+    chain = quotes.on(today)
+    puts = chain.quotes.query("kind == 'put' and expiry == expiry.max() and 0.6 < bid < 2")
+    odd = chain.quotes.loc[puts.index[-1]]
+    chain.quotes.loc[puts.index[-1], ["bid", "ask"]] *= 1.35
+    keys = {"backfill": "past.csv", "expiries": [10], "lookback": 1}
+    desk.list("XSP", f"{today:%Y-%m-%d}", chain.quotes, **keys)
+    return desk, desk.run(backfill=True), quotes.dates.strftime("%Y-%m-%d"), odd
+
+
+def test_past_days_are_stored_once_and_only_the_last_gets_a_page(filled):
+    desk, done, dates, _ = filled
+    assert done.loc["XSP", ["status", "quote_date", "problems"]].tolist() == ["new", dates[-2], []]
+    assert len(list(desk.output.glob("store/XSP/*"))) == 22
+    assert [path.stem for path in desk.output.glob("XSP/*.html")] == [dates[-2]]
+    assert f"{dates[2]} is left out" in desk.read("report.log")
+    before = desk.files()
+    assert desk.run(backfill=True)["status"]["XSP"] == "unchanged"
+    assert desk.files() == before
+
+
+def test_no_day_knows_a_later_close_and_the_store_reads_back_as_quotes(filled):
+    desk, _, dates, _ = filled
+    history = pd.read_parquet(desk.output / f"store/XSP/{dates[5]}_1/history.parquet")
+    assert history["date"].max() == pd.Timestamp(dates[5])
+    stored = rp.read_quotes(desk.output).on(dates[5]).quotes
+    pd.testing.assert_frame_equal(
+        stored, rp.read_quotes(desk.folder / "past.csv").on(dates[5]).quotes
+    )
+
+
+def test_the_first_daily_run_has_percentiles_and_marks_the_odd_quote(filled):
+    desk, _, dates, odd = filled
+    assert desk.run()["problems"]["XSP"] == []
+    report = json.loads(desk.read(f"XSP/{dates[-1]}.json"))
+    *earlier, today = (row["atm_vol"] for row in report["trend"])
+    share = sum(level < today for level in earlier) / len(earlier)
+    assert report["standing"]["atm_vol"]["percentile"] == pytest.approx(100 * share)
+    (marked,) = (row for row in report["smiles"] if row["stands_out"])
+    assert (marked["strike"], marked["open_interest"]) == (odd["strike"], odd["open_interest"])
+    assert desk.read(f"XSP/{dates[-1]}.html").count("<td><strong>") == 1
+
+
+def test_a_backfill_without_past_quotes_or_that_mostly_fails_says_so(desk, quotes):
+    desk.list("SPY", chain=None, quote_time=None)
+    desk.list(quotes=quotes().assign(date="2018-06-15", spot=100, bid=0))
+    nothing, failed = desk.run(backfill=True)["problems"]
+    assert "set backfill" in nothing[0]
+    assert "as on 2018-06-15" in failed[0]
