@@ -6,22 +6,24 @@ import pandas as pd
 import pytest
 
 import replicate as rp
+from replicate.report.tenors import chosen_expiries
 
 
 @pytest.fixture(scope="module")
 def filled(new_desk):
     """Twenty-three days, of which the third has no usable quote; then a day with one odd put."""
-    quotes, history = rp.synthetic_quotes(24, weeks=(1,))
+    quotes, history = rp.synthetic_quotes(24, weeks=(1, 2))
     desk, today = new_desk(), quotes.dates[-1]
     history.to_csv(desk.folder / "closes.csv")
     past = quotes.to_frame(end=quotes.dates[-2])
     past.loc[past["date"] == quotes.dates[2], "bid"] = 0.0
     past.to_csv(desk.folder / "past.csv", index=False)
     chain = quotes.on(today)
-    puts = chain.quotes.query("kind == 'put' and expiry == expiry.max() and 0.6 < bid < 2")
+    (expiry,) = chosen_expiries(chain, [14], None)
+    puts = chain.quotes.query(f"kind == 'put' and expiry == '{expiry}' and 0.6 < bid < 2")
     odd = chain.quotes.loc[puts.index[-1]]
     chain.quotes.loc[puts.index[-1], ["bid", "ask"]] *= 1.35
-    keys = {"backfill": "past.csv", "expiries": [10], "lookback": 1}
+    keys = {"backfill": "past.csv", "expiries": [14], "lookback": 1}
     desk.list("XSP", f"{today:%Y-%m-%d}", chain.quotes, **keys)
     return desk, desk.run(backfill=True), quotes.dates.strftime("%Y-%m-%d"), odd
 
