@@ -125,6 +125,7 @@ def line(name: str, shares: pd.Series, trades: pd.DataFrame) -> str:
         f"{trades['edge'].mean():.2f}",
         *(mean_and_error(trades[f]) for f in ("mid", "touch")),
     ]
+    cells += [f"{trades['touch'].median():+.2f}"]
     return f"| {' | '.join(map(str, cells))} |"
 
 
@@ -134,7 +135,7 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, help="a folder in which to keep the smiles")
     given = parser.parse_args()
     warnings.simplefilter("ignore", rp.DataWarning)
-    print("| Market | Days | Median day | Mean | Trades | Edge | At the middle | At the touch |")
+    print("| Market | Days | Median | Mean | Trades | Edge | Middle | Touch | Median |")
     records = []
     for name in given.markets:
         records.append(record(name, given.cache))

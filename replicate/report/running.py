@@ -22,7 +22,7 @@ from replicate.report.outcome import Outcome
 from replicate.report.site import Site
 from replicate.report.sources import Inputs, Sources
 from replicate.report.store import Run, Store, exclusive, log
-from replicate.workers import spread
+from replicate.workers import cores, spread
 
 _Pending = tuple[dict[str, Any], Inputs]
 _PROGRESS = 25  # days of a backfill between lines in the log
@@ -63,10 +63,8 @@ def run_job(
       symbol status  quote_date problems
     0    SPX    new  2004-12-01       []
     """
-    from joblib import cpu_count
-
     job, folder = read_job(path), Path(path).expanduser().absolute().parent
-    workers = cpu_count() if workers is None else checks.count("workers", workers, high=1024)
+    workers = cores() if workers is None else checks.count("workers", workers, high=1024)
     output = locate(folder, job.output)
     with exclusive(output):
         runner = _Runner(job, folder, Store(output), offline, _now())

@@ -96,3 +96,24 @@ def test_an_index_left_behind_says_so(reports, open_page):
 def test_the_index_shows_a_tenor_that_is_not_thirty_days(reports, open_page, width):
     row = open_page(reports / "index.html", width).locator("#latest tbody tr").first
     assert "49" in row.inner_text().split()
+
+
+def test_the_index_sorts_and_filters(reports, open_page):
+    page = open_page(reports / "index.html", 1366)
+    symbols = page.locator("#latest tbody tr:visible strong")
+    for order in (["SPX", "SYNTHETIC"], ["SYNTHETIC", "SPX"]):  # -3.3 and -4.2
+        page.get_by_role("button", name="25Δ RR").click()
+        expect(symbols).to_have_text(order)
+    for _ in range(2):  # SPX has no change yet, and goes last either way
+        page.get_by_role("button", name="Change").click()
+        expect(symbols).to_have_text(["SYNTHETIC", "SPX"])
+    page.get_by_label("Filter").fill("table s&p")
+    expect(symbols).to_have_text(["SPX"])
+
+
+def test_a_page_draws_with_a_shared_library(reports, open_page, tmp_path):
+    job = Path(shutil.copytree(reports.parent, tmp_path / "copy")) / "job.toml"
+    job.write_text(f'charts = "shared"\n{job.read_text()}')
+    page = open_page(Path(run_job(job, rebuild=True)["page"][0]), 1366)
+    page.wait_for_selector("body[data-drawn]", timeout=90_000)
+    assert page.locator("#plotly").count() == 0
