@@ -58,11 +58,10 @@ def analyse(inputs: Inputs, threads: int = 1) -> Results:
         if not (smiles := list(found.values())):
             raise InputError(next(iter(failures.values())))
         calibrating = pool.submit(_optional, "Heston smile", yardsticks.heston, smiles)
-        advising = pool.submit(_advice, inputs, smiles)
         surface = fitting.result()
         tables, heston = _tables(inputs, smiles, surface), calibrating.result()
         tables["smiles"]["heston_vol"] = yardsticks.model_vols(heston, smiles)
-        if isinstance(advice := advising.result(), str):
+        if isinstance(advice := _advice(inputs, smiles), str):
             failures[BOOK], advice = advice, None
 
     expiries, deltas = tables["expiries"], tables["surface"]

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.errors import DownloadError, InputError, SolverError
 from replicate.market.exchanges import EXCHANGES
-from replicate.report import records, sources
+from replicate.report import records, rendering, sources
 from replicate.report.analysis import BOOK, Results, analyse, explain
 from replicate.report.job import Job, Underlying, file_name, in_keys, locate, read_job
 from replicate.report.outcome import Outcome
@@ -126,32 +127,25 @@ class _Runner:
     def refresh(self, workers: int, scheduler: str | None) -> None:
         """Give each process a symbol; cores left over share its expiries."""
         processes = min(workers, len(self.job.underlying))
+        if workers > 1 and not self.site.shared_charts:  # zlib works without the interpreter
+            threading.Thread(target=rendering.packed_plotly).start()
         task = partial(analyse, threads=1 if scheduler else workers // processes)
         for (record, given), wait in spread(task, self._pending(), processes, scheduler):
             with self._guard(record["symbol"]):
                 self._keep(record, given, wait())
 
     def backfill(self, workers: int, scheduler: str | None) -> None:
-        """Give each process a day. A day once stored is never priced again."""
+        """Fill the symbols that name past quotes; if none does, all from their chains' files."""
+        named = [each for each in self.job.underlying if each.backfill] or self.job.underlying
         for underlying in self.job.underlying:
-            symbol, missed = underlying.symbol, dict[str, str]()
+            symbol = underlying.symbol
             with self._guard(symbol):
-                added, days = 0, self._past(underlying, missed)
-                for (record, given), wait in spread(analyse, days, workers, scheduler):
-                    with _noting_failure(missed, record["quote_date"]):
-                        self._store(record, given, wait(), page=False)
-                        added += 1
-                        if added % _PROGRESS == 0:
-                            self._log(logging.INFO, f"{symbol}: filled to {record['quote_date']}")
-                for day, reason in sorted(missed.items()):
-                    self._log(logging.WARNING, f"{symbol}: {day} is left out: {reason}")
-                self._log(logging.INFO, f"{symbol}: {added:,} days added to the store")
-                if len(missed) > added and len(missed) > len(self.store.series(symbol)):
-                    day = max(missed)
-                    self._fail(symbol, f"{len(missed):,} days failed, as on {day}: {missed[day]}")
+                added = self._fill(underlying, workers, scheduler) if underlying in named else 0
                 for run in self.store.series(symbol)[-1:]:
                     self.site.publish(run)
                     self._settle(run, "new" if added else "unchanged")
+                if underlying not in named:
+                    self.outcomes[symbol].status = "unchanged"
 
     def abandon(self, reason: str) -> None:
         for outcome in self.outcomes.values():
@@ -165,6 +159,24 @@ class _Runner:
                 pending = self._prepare(underlying)
             if pending:
                 yield pending, pending[1]
+
+    def _fill(self, underlying: Underlying, workers: int, scheduler: str | None) -> int:
+        """Give each process a day, and count those stored. None is ever priced twice."""
+        symbol, missed, added = underlying.symbol, dict[str, str](), 0
+        days = self._past(underlying, missed)
+        for (record, given), wait in spread(analyse, days, workers, scheduler):
+            with _noting_failure(missed, record["quote_date"]):
+                self._store(record, given, wait(), page=False)
+                added += 1
+                if added % _PROGRESS == 0:
+                    self._log(logging.INFO, f"{symbol}: filled to {record['quote_date']}")
+        for day, reason in sorted(missed.items()):
+            self._log(logging.WARNING, f"{symbol}: {day} is left out: {reason}")
+        self._log(logging.INFO, f"{symbol}: {added:,} days added to the store")
+        if len(missed) > len(self.store.series(symbol)):
+            day = max(missed)
+            self._fail(symbol, f"most days failed, as on {day}: {missed[day]}")
+        return added
 
     def _past(
         self, underlying: Underlying, missed: dict[str, str]

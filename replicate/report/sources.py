@@ -88,9 +88,13 @@ class Sources:
         if not (names := underlying.backfill or (not underlying.chain_ticker and underlying.chain)):
             raise InputError("there is nothing to backfill from; set backfill to past quotes")
         paths = [locate(self.folder, name) for name in names]
-        return read_quotes(
-            paths, symbol=self.settings.root, columns=underlying.columns, **self._dialect
-        )
+        read = partial(read_quotes, paths, columns=underlying.columns, **self._dialect)
+        try:
+            return read(symbol=self.settings.root)
+        except InputError as error:  # a job's symbol need not be the vendor's, so it comes second
+            if self.settings.root or "symbol=" not in str(error):
+                raise
+            return read(symbol=underlying.symbol)
 
     def on(self, quotes: Quotes, day: pd.Timestamp) -> Inputs:
         chain = self._on_its_exchange(quotes.on(day))

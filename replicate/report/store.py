@@ -85,7 +85,7 @@ class Store:
                 superseded.append(self._admit(folder))
             except InputError:
                 raise
-            except (OSError, ValueError, LookupError, TypeError) as error:
+            except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
                 self.damaged.append(f"{folder.relative_to(output)} is damaged ({error!r})")
         for run in filter(None, superseded):
             self._retire(run)
@@ -134,7 +134,9 @@ class Store:
         symbol, date = record["symbol"], record["quote_date"]
         if (folder.parent.name, folder.name[:10]) != (folder_name(symbol), date):
             raise ValueError("its record is of another symbol or date")
-        digest = {"headline": dict(record["headline"])}
+        digest = {
+            "headline": {name: each and float(each) for name, each in record["headline"].items()}
+        }
         digest |= {"gaps": record["gaps"]} if record["version"] > 1 else {}
         facts = {name: record[name] for name in ("title", "fingerprint", "notes", "version")}
         run = Run(

@@ -67,3 +67,12 @@ def test_a_backfill_without_past_quotes_or_that_mostly_fails_says_so(desk, quote
     nothing, failed = desk.run(backfill=True)["problems"]
     assert "set backfill" in nothing[0]
     assert "as on 2018-06-15" in failed[0]
+
+
+def test_a_symbol_takes_its_own_rows_of_a_shared_file_and_others_are_left_alone(desk, quotes):
+    both = [quotes(vol=vol).assign(root=root) for root, vol in (("XSP", 0.2), ("NDX", 0.3))]
+    pd.concat(both).assign(date="2018-06-15", spot=100).to_csv(desk.folder / "all.csv", index=False)
+    done = desk.list().list("^XSP", backfill="all.csv").run(backfill=True)
+    assert done[["status", "problems"]].to_numpy().tolist() == [["unchanged", []], ["new", []]]
+    headline = json.loads(desk.read("_XSP/2018-06-15.json"))["headline"]
+    assert headline["atm_vol"] == pytest.approx(0.2)
