@@ -89,6 +89,8 @@ def _attempt(inputs: Inputs, day: str) -> Smile | str:
     paths: dict[str, Any] = {"lookback": settings.lookback, "scaling": settings.scaling}
     if settings.scaling == "none":
         paths["scaling"] = None
+    if settings.events and pd.Timestamp(min(settings.events)) <= inputs.history.index[-1]:
+        paths["events"] = settings.events  # history can draw a coming one only from those past
     try:
         found = smile(inputs.chain, inputs.history, day, **inputs.terms, **paths)
         return replace(found, table=found.table.join(yardsticks.engines(found)))

@@ -13,7 +13,11 @@ from replicate.report.measures import DELTAS, FEWEST_DAYS, LIKE_TENOR
 
 LEAST_DELTA = 0.05  # further out, gaps in volatility are large but worth almost nothing
 DEVIATIONS = 2.5
-RECORD = ""
+# As benchmarks/verdicts.py measured it. Measure again after any change to the rule.
+RECORD = (
+    "That is no signal to trade: on six markets, 205 such trades earned 0.0 ± 1.0 points each "
+    "at the touch."
+)
 _LEAST_DEVIATION = 0.01  # of the level: at the money, where the smiles are joined, there is none
 
 
