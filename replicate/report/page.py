@@ -10,6 +10,7 @@ import pandas as pd
 from pdesolvers.arrays import Array
 from replicate.market.exchanges import EXCHANGES
 from replicate.report import findings, measures, realised, verdicts
+from replicate.report.advice_page import advice_section
 from replicate.report.charts import levels, smiles
 from replicate.report.charts.traces import Figure
 from replicate.report.term import level_at
@@ -71,6 +72,7 @@ class Page:
             "events": term[term["event_move"].notna()].to_dict("records"),
             "term": term.to_dict("records"),
             "figures": self._figures(),
+            "book": self.record["book"] and advice_section(self.record["book"]),
             "rule": verdicts,
             "fewest_days": measures.FEWEST_DAYS,
             "cone_years": realised.CONE_YEARS,

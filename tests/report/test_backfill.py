@@ -20,7 +20,7 @@ def filled(new_desk):
     past.to_csv(desk.folder / "past.csv", index=False)
     chain = quotes.on(today)
     (expiry,) = chosen_expiries(chain, [14], None)
-    puts = chain.quotes.query(f"kind == 'put' and expiry == '{expiry}' and 0.6 < bid < 2")
+    puts = chain.quotes[chain.quotes["expiry"] == expiry].query("kind == 'put' and 0.6 < bid < 2")
     odd = chain.quotes.loc[puts.index[-1]]
     chain.quotes.loc[puts.index[-1], ["bid", "ask"]] *= 1.35
     keys = {"backfill": "past.csv", "expiries": [14], "lookback": 1}

@@ -219,6 +219,34 @@ def test_a_version_1_job_and_store_open(sample):
     assert "Table II" in Path(done["page"][0]).read_text(encoding="utf-8")
 
 
+def test_a_version_1_run_counts_as_an_earlier_day_and_is_left_as_it_was(sample):
+    old = {path: path.read_bytes() for path in sample.glob("out/store/*/*/*")}
+    rp.sample_chain().quotes.to_csv(sample / "table2_quotes.csv", index=False)
+    rp.sample_history().to_csv(sample / "closes.csv")
+    job = sample / "job.toml"
+    job.write_text(job.read_text().replace("2004-12-01T", "2004-12-02T"))
+    assert run_job(job)["problems"].tolist() == [[]]
+    first, second = json.loads((sample / "out/_SPX/2004-12-02.json").read_text())["trend"]
+    assert (first["atm_vol"], first["spot"]) == (pytest.approx(0.14578987), 1183.77)
+    assert second["atm_vol"] == pytest.approx(first["atm_vol"] * (49 / 48) ** 0.5, abs=1e-4)
+    assert "from 1 earlier day near this tenor" in (sample / "out/_SPX/2004-12-02.html").read_text(
+        "utf-8"
+    )
+    assert old == {path: path.read_bytes() for path in old}
+
+
+def test_a_version_2_job_and_store_open(tmp_path):
+    folder = shutil.copytree(SAMPLE.with_name("version2"), tmp_path / "sample")
+    done = run_job(folder / "job.toml", rebuild=True)
+    assert done["problems"].tolist() == [[]]
+    page = Path(done["page"][0])
+    report = json.loads(page.with_suffix(".json").read_text())
+    assert report["headline"]["spot"] == 400
+    assert all(report[name] for name in ("term", "cone", "density", "heston", "book"))
+    for text in ("The book in book.csv", "Open interest", "Implied density", "Stress"):
+        assert text in page.read_text(encoding="utf-8")
+
+
 def test_a_newer_store_is_refused_untouched(sample):
     (record,) = sample.rglob("run.json")
     record.write_text('{"version": 3}')
