@@ -2,30 +2,28 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import replicate as rp
-from replicate.report.tenors import chosen_expiries
 
 
 @pytest.fixture(scope="module")
-def filled(new_desk):
+def filled(new_desk, quotes):
     """Twenty-three days, of which the third has no usable quote; then a day with one odd put."""
-    quotes, history = rp.synthetic_quotes(24, weeks=(1, 2))
-    desk, today = new_desk(), quotes.dates[-1]
-    history.to_csv(desk.folder / "closes.csv")
-    past = quotes.to_frame(end=quotes.dates[-2])
-    past.loc[past["date"] == quotes.dates[2], "bid"] = 0.0
-    past.to_csv(desk.folder / "past.csv", index=False)
-    chain = quotes.on(today)
-    (expiry,) = chosen_expiries(chain, [14], None)
-    puts = chain.quotes[chain.quotes["expiry"] == expiry].query("kind == 'put' and 0.6 < bid < 2")
-    odd = chain.quotes.loc[puts.index[-1]]
-    chain.quotes.loc[puts.index[-1], ["bid", "ask"]] *= 1.35
-    keys = {"backfill": "past.csv", "expiries": [14], "lookback": 1}
-    desk.list("XSP", f"{today:%Y-%m-%d}", chain.quotes, **keys)
-    return desk, desk.run(backfill=True), quotes.dates.strftime("%Y-%m-%d"), odd
+    dates = rp.sample_history()[:"2018-06-15"].index[-24:].strftime("%Y-%m-%d")
+    *past, today = (
+        quotes(date, vol=0.2 + 0.02 * np.sin(i), skew=-0.5).assign(date=date, spot=100)
+        for i, date in enumerate(dates)
+    )
+    past[2]["bid"] = 0.0
+    today["open_interest"] = today.index
+    odd = today.query("kind == 'put'").iloc[7]
+    today.loc[odd.name, ["bid", "ask"]] *= 1.35
+    desk = new_desk().list("XSP", quotes=today, backfill="past.csv")
+    pd.concat(past).to_csv(desk.folder / "past.csv", index=False)
+    return desk, desk.run(backfill=True), dates, odd
 
 
 def test_past_days_are_stored_once_and_only_the_last_gets_a_page(filled):

@@ -32,8 +32,8 @@ def test_an_ordinary_day_has_no_findings_and_a_crash_has():
     crash = days_of([*levels[:-1], 0.2, 0.35], spot=[100.0] * 41 + [93.0], term_slope=-0.04)
     assert [each.text for each in findings.unusual(crash, NO_CONE, NO_TERM)] == [
         "The underlying fell 7.0%, 5.8 times the deviation implied on 2024-02-26.",
-        "At-the-money volatility rose 15.0 points, a larger change than on any of the earlier days, "
-        "and is higher than on any of the 41 earlier days.",
+        "At-the-money volatility rose 15.0 points, a larger change than on any of the earlier "
+        "days, and is higher than on any of the 41 earlier days.",
         "The term structure is inverted: three months trade 4.0 points under one.",
     ]
 
