@@ -12,6 +12,13 @@ History = Annotated[
         "S&P 500 (1999-2018)."
     ),
 ]
+Chain = Annotated[
+    list[str], Argument(help="A file of quotes (or two: calls and puts), or a ticker: ^SPX.")
+]
+ChainSpot = Annotated[float | None, Option(help="If the chain does not state it.")]
+QuoteTime = Annotated[
+    str | None, Option(help="When the quotes were taken; a bare date means its close.")
+]
 Column = Annotated[str | None, Option(help="The history's column of prices.")]
 Symbol = Annotated[str | None, Option(help="Which symbol, if the history file has several.")]
 DayFirst = Annotated[bool | None, Option(help="Whether 01/02 is 1 February, if a file is unclear.")]

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from replicate.cli import options, output
 
@@ -12,17 +12,13 @@ if TYPE_CHECKING:
 
 
 def smile(
-    chain: Annotated[
-        list[str], Argument(help="A file of quotes (or two: calls and puts), or a ticker: ^SPX.")
-    ],
+    chain: options.Chain,
     history: options.History,
     expiry: Annotated[
         str | None, Option(help="The expiry date, unless the chain states just one.")
     ] = None,
-    spot: Annotated[float | None, Option(help="If the chain does not state it.")] = None,
-    quote_time: Annotated[
-        str | None, Option(help="When the quotes were taken; a bare date means its close.")
-    ] = None,
+    spot: options.ChainSpot = None,
+    quote_time: options.QuoteTime = None,
     rate: Annotated[
         str | None,
         Option(help="A yearly decimal, or a Treasury or FRED file.  [default: from parity]"),

@@ -35,7 +35,7 @@ from replicate.market.vendors.history_layouts import choose_symbol, find_history
 from replicate.market.vendors.symbols import parse_symbol
 
 _EVENT = re.compile(r"divid|split", re.I)
-_LONE_ROLES = ("", "settle", "forward", "spot")  # of a column that may be a file's only price
+_LONE_ROLES = ("", "settle", "forward", "spot", "last trade")  # may be a file's only price
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def targets():
         arrays = saved[sum(map(ord, number)) % len(saved)] | {"header": np.array(header)}
         with tempfile.TemporaryDirectory() as folder:
             np.savez(path := Path(folder, "strategy.npz"), **arrays)
-            return rp.load(path)
+            return rp.load(path).summary()
 
     files = [path.read_bytes() for path in sorted((HERE / "dialects").glob("*.[cx]*"))]
     vendors = test_vendors.TABLES | test_vendors.OTHERS | test_vendors.SETTLEMENTS

@@ -4,9 +4,8 @@ import random
 
 import pytest
 
+from replicate.market import read_history
 from tests.market import fuzz
-
-FOUND = [("histories", b"2024-03-14,1,2,3,4,\n2024-03-15,1,2,3,4\n2024-03-18,1,2,3,4\n")]
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +25,6 @@ def test_damaged_input_gives_a_result_or_an_input_error(targets, name):
         fuzz.survives(read, fuzz.mutated(rng.choice(seeds), rng))
 
 
-@pytest.mark.parametrize(("name", "data"), FOUND)
-def test_findings(targets, name, data):
-    fuzz.survives(targets[name][0], data)
+def test_bars_without_headings_may_be_ragged(text):
+    lines = ["2024-03-14,22,23,21,22,", "2024-03-15,22,23,21,23", "2024-03-18,23,24,21,24"]
+    assert read_history(text(*lines)).tolist() == [22, 23, 24]

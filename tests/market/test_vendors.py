@@ -179,7 +179,8 @@ def test_each_expiry_of_a_coin_has_its_own_future_and_midnight_is_a_time(text):
 @pytest.mark.parametrize(
     ("expiry", "hours"),
     [("2024-06-28T08:00:00Z", 24), ("2024-06-28 09:30", 29.5), ("1719561600000", 24),
-     ("2024-06-28T04:00:00Z", 36), ("2024-06-28 23:59:59", 36), ("2024-06-28", 36)],
+     ("2024-06-28T04:00:00Z", 36), ("2024-06-28 23:59:59", 36), ("2024-06-28", 36),
+     ("Fri Jun 28 2024 10:00:00 GMT+0200 (CEST)", 24), ("2024-06-28 09:30 weekly", 36)],
 )  # fmt: skip
 def test_a_stated_expiry_time_is_used_and_a_filler_is_not(text, expiry, hours):
     source = text("expiry,kind,strike,bid,ask", f"{expiry},C,9,1,2")
@@ -260,6 +261,8 @@ HISTORIES = {
     "MetaTrader 4": "2024.03.14,00:00,99.5,101,99,100,5\n2024.03.15,00:00,100.1,102,100,101,5\n",
     "MetaTrader 5": "<DATE>\t<OPEN>\t<HIGH>\t<LOW>\t<CLOSE>\t<TICKVOL>\n2024.03.14\t1\t1\t1\t100\t5\n2024.03.15\t1\t1\t1\t101\t5\n",
     "Kiwoom": "일자,현재가\n20240315,+101\n20240314,-100\n",
+    "JSON lines": '{"date":"2024-03-14","close":100}\n{"date":"2024-03-15","close":101}\n',
+    "one price": "Date,Last Trade\n2024-03-14,100\n2024-03-15,101\n",
     "futures": "Date,Open,High,Low,Settle\n2024-03-14,1,1,1,100\n2024-03-15,1,1,1,101\n",
 }  # fmt: skip
 

@@ -15,7 +15,11 @@ _SHARED = ("spot", "quote time")  # what a reply says once, of all its records
 
 
 def parse(text: str, name: str) -> Any:
+    """One document, or a record on each line."""
     try:
+        lines = text.strip().splitlines()
+        if len(lines) > 1 and all(line[:1] + line.rstrip()[-1:] == "{}" for line in lines):
+            return [json.loads(line) for line in lines]
         return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is truncated or damaged JSON; download it again") from error

@@ -84,7 +84,7 @@ def _cell_zone(cell: Any) -> str | dt.tzinfo | None:
 
 def _written_zone(text: str) -> str:
     tail = _AFTER_CLOCK.search(text.upper())
-    zone = tail[1].strip(" \"'") if tail else ""
+    zone = tail[1].partition(" (")[0].strip(" \"'") if tail else ""
     return "" if re.search(r"\d[-/.]\d|\b(19|20)\d\d$", zone) else zone  # a date after its time
 
 

@@ -12,7 +12,7 @@ _WORDS = {
         timestamp, observation date, price date, effective date, exchange date, as of date, datum,
         fecha, data, dato, tarih, päivämäärä, pvm, dátum, дата, ημερομηνία, 日付, 日期,
         날짜, 일자, tanggal, tarikh, ngày, dtyyyymmdd, time period, time, day, dates, zeit,
-        séance, eod date, caldt, 거래일, 交易日期""",
+        séance, eod date, caldt, window start, 거래일, 交易日期""",
     "adjusted": "adjusted",  # and any close that `_ADJUSTED` qualifies
     "close": """close, close last, closing price, close price, closing, closing value,
         official close, px last, schlusskurs, schluss, cierre, clôture, cours de clôture,
@@ -53,7 +53,7 @@ _WORDS = {
         underlying spot price, unadjusted stock price,
         underlying price, underlying last, underlying value, stock price, stock price close,
         underlying close, underlying closing price, price of underlying, underlying last price,
-        active underlying price, und price, stk px, opt undl px, undrlyg pric, current price""",
+        active underlying price, und price, stk px, opt undl px, undrlyg pric""",
     "spot bid": "underlying bid",
     "spot ask": "underlying ask",
     "forward": "forward, forward price, futures price, future price",

@@ -1,7 +1,6 @@
 """Which contract a row is: from its symbol, else its columns, else the lines around it."""
 
 import re
-from contextlib import suppress
 from pathlib import PurePath
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import InputError
+from replicate.market.tables.dates import read_dates
 from replicate.market.tables.finding import Table, shorten, unknown_layout
 from replicate.market.tables.timestamps import read_times
 from replicate.market.vendors import columns
@@ -65,11 +65,12 @@ def fill_expiries(
     table, sections, undated = layout.table, layout.sections, part["spelled"]
     if (position := side.get("expiry")) is not None:
         clock = utc = np.full(len(undated), "NaT", "datetime64[s]")
-        if undated.any():
-            clock, utc = read_times(table, position, day_first)
-        elif re.search(r":|^\d{10}", str(table.rows[0][position])):
-            with suppress(InputError):
+        try:
+            if undated.any() or re.search(r":|^\d{10}", str(table.rows[0][position])):
                 clock, utc = read_times(table, position, day_first)
+        except InputError:  # what follows the time is not a zone, or the symbols make it needless
+            if undated.any():
+                clock = read_dates(table, position, day_first).astype("datetime64[D]")
         part["expiry"] = np.where(undated, clock.astype("datetime64[D]"), part["expiry"])
         if table.dialect.timed_expiries:
             part.setdefault("settles", stated_settlements(clock, utc, exchange))

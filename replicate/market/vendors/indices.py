@@ -24,13 +24,15 @@ def settle_indices(rows: Fields, weekly: NDArray[np.bool_] | None) -> None:
         own = loose & (rows["root"] == index)
         if not own.any():
             continue
-        if flagged is not None or (weekly is not None and weekly.any()):
-            afternoon = weekly if flagged is None else flagged == 0
+        if (afternoon := weekly if flagged is None else flagged == 0) is not None:
             rows["root"] = np.where(own & afternoon, weekly_root(index), rows["root"])
+        if flagged is not None:
             continue
         codes, days = pd.factorize(rows["expiry"])
         monthly = np.array([*(_is_monthly(pd.Timestamp(day)) for day in days), np.nan])[codes]
-        rows["am_settled"] = np.where(own, monthly, rows.get("am_settled", np.nan))
+        rows["am_settled"] = np.where(
+            own & (rows["root"] == index), monthly, rows.get("am_settled", np.nan)
+        )
 
 
 def _is_monthly(expiry: pd.Timestamp) -> bool:

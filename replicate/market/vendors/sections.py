@@ -13,7 +13,7 @@ from replicate.market.vendors.captions import only_day
 _SECTION = re.compile(
     r"(?P<label>exp(?:ir\w*)?(?: date)?\W+)?"
     r"(?P<day>\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9}\.? \d\d?,? \d{4}|\d{4}-\d\d-\d\d)\b"
-    r"\s*(?P<left>\(\d+d?\))?[;\s]*(?:CSize )?(?P<size>\d[\d./]*)?(?P<rest>.*)",
+    r"\s*(?:\[AM\] *)?(?P<left>\(\d+d?\))?[;\s]*(?:CSize )?(?P<size>\d[\d./]*)?(?P<rest>.*)",
     re.I | re.A,
 )
 _AFTERNOON = re.compile(r"weekly|quarterly|eom|\bpm\b", re.I)

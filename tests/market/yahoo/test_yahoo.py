@@ -288,7 +288,8 @@ def test_negative_adjusted_closes_cost_only_their_span():
     with pytest.warns(DataWarning, match="negative up to 2024-03-06.*column='Close'"):
         history = download_history("ACME", session=Playback(chart([0.5, 1.1, 0.9, 5, 5.5])))
     assert history.tolist() == [4, 4.5]
-    assert len(download_history("ACME", column="Close", offline=True)) == 5
+    with pytest.warns(DataWarning, match="may be real"):
+        assert len(download_history("ACME", column="Close", offline=True)) == 5
 
 
 @pytest.mark.parametrize("hour", [22, 23, 24])
