@@ -5,14 +5,11 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
 import QuantLib as ql
 
 import pdesolvers as pde
 from benchmarks.harness import Row, best_time, best_times
 from pdesolvers.fd import FiniteDifference
-from pdesolvers.implied.american import american_implied_vol
-from pdesolvers.integral.premium import american_put
 
 TODAY = ql.Date(1, 1, 2020)
 DAYS = ql.Actual360()  # 1.5 and 4 years are whole numbers of days
@@ -26,7 +23,6 @@ def run() -> Iterator[Row]:
     yield from _american()
     yield _heston()
     yield _basket()
-    yield _implied()
 
 
 def _european() -> Row:
@@ -86,16 +82,6 @@ def _basket() -> Row:
     grids = _grids([100, 119, 141, 168, 200], [18, 25, 35, 50])
     case = "Two-asset basket put to 1e-3"
     return _race(case, option, model, 14.711187984, 1e-3, _splittings(price), grids)
-
-
-def _implied() -> Row:
-    strikes = np.linspace(70, 110, 500)
-    vols, ones = 0.2 + 0.004 * np.abs(strikes - 100), np.ones_like(strikes)
-    prices = strikes * american_put(vols, 100 / strikes, ones / 2, ones / 20, ones / 100, nodes=32)
-    terms = {"strike": strikes, "expiry": 0.5, "spot": 100, "rate": 0.05, "dividend_yield": 0.01}
-    invert = partial(american_implied_vol, prices, "put", **terms)
-    note = f"largest error {np.abs(invert() - vols).max():.0e}"
-    return Row("American implied volatility, 500 quotes", best_time(invert), note=note)
 
 
 def _race(

@@ -1,18 +1,41 @@
 """How every inner loop of both packages is compiled."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-_njit: Any = numba.njit
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 FUSED = frozenset({"contract"})
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 REORDERED = frozenset({"contract", "reassoc", "nsz"})
+DISABLED = bool(getattr(numba.config, "DISABLE_JIT", False))
+
+
+def _uncompiled(*signature: Any, **options: Any) -> Callable[[Any], Any]:
+    """In place of `njit`: a plain function that, like a compiled one, is quiet about NaN."""
+
+    def wrap(function: Any) -> Any:
+        quiet: Any = np.errstate(all="ignore")(function)
+        quiet.py_func = function
+        return quiet
+
+    return wrap
+
+
+_njit: Any = _uncompiled if DISABLED else numba.njit
+if DISABLED:
+    warnings.warn(
+        "NUMBA_DISABLE_JIT is set, so the solvers run uncompiled and a fit can take minutes; "
+        "unset it unless you are debugging them",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 def compiled(

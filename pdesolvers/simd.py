@@ -13,11 +13,19 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 8
+from pdesolvers import simd_in_numpy
+from pdesolvers.jit import DISABLED
+from pdesolvers.simd_in_numpy import LANES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
-_operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+
+
+def _operation(define: Callable[..., Any]) -> Callable[..., Any]:
+    """An instruction for numba; with NUMBA_DISABLE_JIT=1, its namesake in NumPy."""
+    name = define.__name__
+    made: Callable[..., Any] = getattr(simd_in_numpy, name) if DISABLED else intrinsic(define)
+    return made
 
 
 class _VectorType(types.Type):

@@ -144,3 +144,10 @@ def exercise_on_date(values: Array, gain: Array) -> None:
             values[i - 1] += (1 - share) * correction
             values[i] += share * correction
         last = excess
+
+
+@compiled()
+def take_larger(values: Array, gain: Array) -> None:
+    """`exercise_on_date`, and at the two ends as well."""
+    exercise_on_date(values, gain)
+    values[0], values[-1] = max(values[0], gain[0]), max(values[-1], gain[-1])

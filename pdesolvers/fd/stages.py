@@ -11,7 +11,7 @@ from pdesolvers.carry import SAME_TIME, Carry
 from pdesolvers.contracts import American, Barrier, Digital, Option
 from pdesolvers.engine import Boundary, Surface
 from pdesolvers.fd import exercise, mesh, readout
-from pdesolvers.fd.march import exercise_on_date
+from pdesolvers.fd.march import take_larger
 from pdesolvers.fd.one_factor import final_values
 from pdesolvers.fd.settings import Grid, Method
 
@@ -157,6 +157,5 @@ def _exercise(option: Option, spots: Array, values: Array) -> None:
     gain = option.sign * (spots - option.strike)
     for line in np.ndindex(values.shape[1:]):
         column = values[:, *line].copy()
-        exercise_on_date(column, gain)
-        column[[0, -1]] = np.maximum(column, gain)[[0, -1]]
+        take_larger(column, gain)
         values[:, *line] = column

@@ -127,7 +127,7 @@ def _linearise(rule: Rule, starts: Array, depths: Array, work: Array, system: Ar
                 total += pull[np.uintp(first + k)] * rule.interpolation[j, np.uintp(first + k)]
             system[i, j] = total * depths[j] * depths[j]
         system[i, i] += own * depths[i]
-        system[i, nodes] = starts[i] + math.log(shares / cash)
+        system[i, nodes] = starts[i] + np.log(shares / cash)
 
 
 @kernel

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdesolvers.arrays import Array
-from pdesolvers.contracts import Barrier, Lookback, Option
+from pdesolvers.contracts import Barrier, Digital, Lookback, Option
 from pdesolvers.models import Model
 from pdesolvers.montecarlo.draws import Draws
 from pdesolvers.montecarlo.estimate import Claim, Sampling, batches, moments
@@ -37,7 +37,9 @@ def sensitivities(
     """Each error joins the noise with what the differences, and the claim's bias, may leave."""
     spot = float(spots(model).flat[0])
     diffusion, rare_move = tails(model, option.expiry)
-    deviation = min(max(diffusion, rare_move / 10, LEAST_DEVIATION), 1.0)
+    pilot = np.log(np.maximum(claim.sample(Draws(rng, 256), 1.0)[1], 1e-300))
+    spread = max(diffusion, float(np.ptp(np.quantile(pilot, [0.25, 0.75]))) / 1.35, rare_move / 10)
+    deviation = min(max(spread, LEAST_DEVIATION), 1.0)
     bump = BUMP * deviation
     offsets = _offsets(option, spot, bump)
     fine = _weights(offsets, spot * bump)
@@ -51,15 +53,17 @@ def sensitivities(
         pairs = zip(replays, 1 + bump * offsets, strict=True)
         return np.asarray(weights @ [claim.sample(replay, scale)[0] for replay, scale in pairs])
 
-    count = max(n_paths // SHARE_OF_PATHS, min(n_paths, 2048))
+    # Under an exercise rule's bias, more paths would be wasted.
+    count = max(n_paths // SHARE_OF_PATHS // (4 if claim.bias else 1), min(n_paths, 2048))
     found = moments(batches(claim, count, sampling, rng, sample))
     # What one path in the sample would add, should none have met the payoff's kink or jump.
     missed = (claim.stake + claim.jump or spot * bump) / count * np.abs(fine).max(axis=1)
-    missed *= diffusion + rare_move > 0
     biased = 2 * claim.bias / (spot * deviation / 2) ** np.array([1, 2])
     errors = np.linalg.norm([found.errors[:2], found.means[2:] / 8, missed, biased], axis=0)
     delta, gamma = found.means[:2].tolist()
-    return Sensitivities(delta, gamma * (diffusion + rare_move > 0), *errors.tolist())
+    if spread < 1e-12:  # nothing is random, and what is unbounded at the strike is given as zero
+        return Sensitivities(0.0 if isinstance(option, Digital) else delta, 0.0, 0.0, 0.0)
+    return Sensitivities(delta, gamma, *errors.tolist())
 
 
 def _offsets(option: Option, spot: float, bump: float) -> Array:

@@ -51,9 +51,9 @@ def advance(
         for path in range(n_paths):
             mean = old[path] * decay + inflow * span
             spread = xi * xi * span * (mean - inflow * span / 2)
-            centre = math.sqrt(mean * mean - spread / 2)
+            centre = np.sqrt(mean * mean - spread / 2)
             scale = spread / (2 * (mean + centre))
-            new[path] = (math.sqrt(centre) + math.sqrt(scale) * zs[path]) ** 2
+            new[path] = (np.sqrt(centre) + np.sqrt(scale) * zs[path]) ** 2
             x = 2 * loading * scale
             log_moments[path] = loading * centre / (1 - x) + _minus_log_one_minus(x) / 2
         # The few whose variance is near zero then take the exponential draw instead.

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.carry import SAME_TIME, Periods
-from pdesolvers.fd.march import exercise_on_date
+from pdesolvers.fd.march import take_larger
 from pdesolvers.jit import kernel
 
 REACH = 6.0  # deviations from the spot to each edge
@@ -56,7 +56,7 @@ def values(options: Array, periods: Periods, dates: BoolArray, anytime: bool, si
                 gone = 0.0 if sign > 0 or anytime else end[CASH] * cash / strike
                 for i in range(count):
                     spare[i] = sign * (max(nodes[i] * shares - gone, 0.0) - cash)
-                exercise_on_date(now[:count], spare[:count])
+                take_larger(now[:count], spare[:count])
 
             span = end[TIME] - table[period - 1, TIME]
             steps = max(math.ceil(vol * vol * span / (SPREAD * spacing * spacing) - 1e-9), 1)
@@ -136,8 +136,7 @@ def _pay_off(
     for i in range(count):
         gain[i] = sign * (max(nodes[i] * shares - gone, 0.0) - cash)
         now[i] = 0.0
-    exercise_on_date(now[:count], gain[:count])
-    now[0], now[count - 1] = max(gain[0], 0.0), max(gain[count - 1], 0.0)
+    take_larger(now[:count], gain[:count])
 
 
 @kernel

@@ -213,9 +213,29 @@ def test_the_command_prints_failures_and_fails_only_without_a_price():
         ("--expiry 1y --vol 0.2 --jump-vol 0.1", "takes no --jump-vol"),
         ("--expiry 1y --model heston --v0 0.04", "--kappa, --theta, --xi, --rho"),
         ("--expiry 1y --model sabr", "'heston'"),
+        ("--expiry 1y --vol 0.2 --dividends 1.5", "29d=1.5"),
+        ("--expiry 1y --vol 0.2 --chain quotes.csv", "leave out --vol"),
     ],
 )
 def test_the_command_names_the_option_at_fault(line, message):
     result = run(line)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_the_command_takes_a_cash_dividend_through_to_replication():
+    line = (
+        "compare --contract american --spot 100 --strike 100 --expiry 32d --rate 0.05 --vol 0.2 "
+        "--dividends 29d=1.5 --steps 32 --method fd_on_dates --method replication --json"
+    )
+    grid, hedge = json.loads(CliRunner().invoke(app, line.split()).stdout)["table"]
+    assert (grid["price"], grid["implied_vol"]) == pytest.approx((2.4626, 0.2), abs=1e-4)
+    assert hedge["price"] == pytest.approx(grid["price"], rel=0.01)
+
+
+def test_the_command_fits_a_model_to_a_chain(market_files):
+    chain = market_files / "chains" / "cboe_spx_2022-06-11.csv"
+    line = "compare --kind put --strike 3800 --expiry 60d --method analytic --json --chain"
+    found = json.loads(CliRunner().invoke(app, [*line.split(), str(chain)]).stdout)
+    assert (found["model"], found["fit_error"] < 0.02) == ("heston", True)
+    assert found["table"][0]["implied_vol"] == pytest.approx(0.275, abs=0.02)

@@ -5,7 +5,6 @@ import pytest
 
 import pdesolvers as pde
 from pdesolvers.fd import FiniteDifference
-from pdesolvers.integral.premium import american_put
 from pdesolvers.tree.engine import BinomialTree
 
 ENGINES = pytest.mark.parametrize(
@@ -27,9 +26,9 @@ def test_hard_parameters_agree_with_the_integral_equation(engine, seed):
     expiry, vol = np.exp(rng.uniform(np.log([1 / 365, 0.02]), np.log([5, 1.5])))
     earned, lost = rng.uniform(0, 0.12), rng.uniform(-0.02, 0.1)
     spot = math.exp(rng.normal() * vol * math.sqrt(expiry) / 2)
-    exact = 100 * american_put(*np.array([[vol, spot, expiry, earned, lost]]).T, nodes=32)[0]
     put = pde.American("put", 100, expiry), pde.BlackScholes(100 * spot, earned, vol, lost)
     call = pde.American("call", 100 * spot, expiry), pde.BlackScholes(100, lost, vol, earned)
+    exact = pde.price(*put, "integral", 1e-6).price
     result = engine.price(*(put if seed % 2 else call), tolerance_for(engine))
     assert result.price == pytest.approx(exact, abs=tolerance_for(engine))
 
@@ -53,8 +52,8 @@ def test_the_exercise_boundary(option, model, today, at_expiry, front_tracking):
 @ENGINES
 @pytest.mark.parametrize("spot", [51.0, 51.25, 51.3, 51.4, 51.7])
 def test_a_spot_beside_the_boundary(engine, spot):
-    exact = 60 * american_put(*np.array([[0.2, spot / 60, 1.5, 0.1, 0]]).T, nodes=32)[0]
     option, model = pde.American("put", 60, 1.5), pde.BlackScholes(spot, 0.1, 0.2)
+    exact = pde.price(option, model, "integral", 1e-6).price
     result = engine.price(option, model, tolerance_for(engine))
     assert result.price == pytest.approx(exact, abs=tolerance_for(engine))
     assert result.price >= 60 - spot
