@@ -46,8 +46,9 @@ def _flat() -> Iterator[Row]:
     errors = [np.abs(prices() - exact).max() for prices in (ours, theirs)]
     note = "largest error {:.0e} on a spot of 100; the peer's is {:.0e}".format(*errors)
     yield Row(f"{PUTS:,} varied American puts", pricing, PEER, peer_pricing, note=note)
-    misses = np.abs(invert() - vols)
-    note = f"largest error {np.nanmax(misses):.0e}; {np.isnan(misses).sum()} have no time value"
+    quotable = exact > np.maximum(strikes - 100, 0) + 0.01
+    miss = np.abs(invert() - vols)[quotable].max()
+    note = f"largest error {miss:.0e} among the {quotable.sum()} with a cent of time value"
     yield Row("Their implied volatilities", inverting, f"{PEER}: prices", peer_pricing, note=note)
 
 
@@ -75,9 +76,9 @@ def _with_dividends() -> Iterator[Row]:
     ours, arrays, theirs = np.abs(gaps).T
     yield Row(
         f"{CARRIED} American options with dividends and curves: largest gap to the peer",
-        ours.max(),
+        float(ours.max()),
         "QuantLib 3,200 x 3,200 grid: its last change",
-        theirs.max(),
+        float(theirs.max()),
         unit="",
         note=f"{(ours <= 1e-4 + 2 * theirs).sum()} within 1e-4 plus twice that option's change; "
         f"`american` within {arrays.max():.0e} of our grid",

@@ -105,6 +105,8 @@ class Carry:
 
     def is_flat(self, years: float) -> bool:
         """Whether one rate and one yield say all there is, as far as `years`."""
+        if not self.dividends and self.rate.is_flat and self.dividend_yield.is_flat:
+            return True
         return self.breaks(years).size == 0 and not self.paid_by(years)
 
     def breaks(self, years: float) -> Array:

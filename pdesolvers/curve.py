@@ -45,12 +45,14 @@ class Curve:
         object.__setattr__(self, "times", years)
         object.__setattr__(self, "rates", tuple(checks.any_yield("rates", x) for x in zeros))
 
-    @property
+    @cached_property
     def is_flat(self) -> bool:
         return min(self.rates) == max(self.rates)
 
     def accrued(self, years: ArrayLike) -> Real:
         """The integral of the forward rate from today: minus the logarithm of the discount."""
+        if self.is_flat:
+            return self.rates[0] * np.asarray(years, dtype=float)
         knots, totals, forwards = self.pieces
         piece = self._piece(years)
         return totals[piece] + forwards[piece] * (np.asarray(years, dtype=float) - knots[piece])

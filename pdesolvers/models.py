@@ -1,40 +1,20 @@
 """How prices move. Rates, yields and volatilities are yearly decimals, compounded continuously."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
-from functools import lru_cache, partial
-from typing import Any, Self, cast
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array
-from pdesolvers.carry import Carry, Dividends, DividendsLike, Underlying, check_dividends, is_future
-from pdesolvers.curve import Curve, Rate, as_curve, check_rate, check_yield, zero_rate
+from pdesolvers.asset import OneAsset, check_fields, flattened_yield, one_number
+from pdesolvers.carry import Carry, DividendsLike, Underlying
+from pdesolvers.curve import Rate, check_rate, check_yield, zero_rate
 from pdesolvers.errors import InputError
 
 MAX_JUMPS_A_YEAR = 10_000.0
-
-
-def _check_fields(model: object, **rules: Callable[[str, object], object]) -> None:
-    for name, rule in rules.items():
-        object.__setattr__(model, name, rule(name, getattr(model, name)))
-
-
-_carry = lru_cache(maxsize=64)(Carry.of)
-
-
-def _flat(name: str, rate: Rate) -> float:
-    if isinstance(rate, Curve) and not rate.is_flat:
-        raise InputError(f"this calculation needs one {name}, not a curve; pass a number")
-    return zero_rate(rate, 1.0)
-
-
-def _flat_yield(payout: Rate, years: float) -> Rate:
-    """A large one goes as a flat curve, which draws no second warning."""
-    flat = zero_rate(payout, years)
-    return as_curve(flat) if abs(flat) > checks.MAX_RATE else flat
 
 
 def _correlation(name: str, value: object) -> float:
@@ -43,67 +23,8 @@ def _correlation(name: str, value: object) -> float:
     return checks.between(name, round(number, 12) if abs(number) > 1 else number, -1.0, 1.0)
 
 
-class _OneAsset:
-    """What the models of one asset share: the spot, and what it costs and earns to hold."""
-
-    spot: float
-    rate: Rate
-    dividend_yield: Rate
-    dividends: DividendsLike
-    underlying: Underlying
-
-    def __repr__(self) -> str:
-        model: Any = self
-        shown = [f.name for f in fields(model) if f.repr or getattr(self, f.name) != f.default]
-        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
-
-    @property
-    def carry(self) -> Carry:
-        """The rate, yield and dividends, which give discounts and forwards."""
-        return _carry(self.rate, self._payout, cast(Dividends, self.dividends))
-
-    @property
-    def flat_rate(self) -> float:
-        """The rate, for a calculation that cannot follow a curve and must refuse one."""
-        return _flat("rate", self.rate)
-
-    @property
-    def flat_yield(self) -> float:
-        """The yield, for a calculation that must refuse a curve or cash dividends."""
-        if self.dividends:
-            raise InputError("this calculation takes no cash dividends; pass a dividend_yield")
-        return _flat("dividend_yield", self._payout)
-
-    def flattened(self, years: float) -> Self:
-        """The model with the one rate and yield that discount as its curves do over `years`.
-
-        It keeps the cash dividends paid by then.
-        """
-        if not (self.dividends or Curve in (type(self.rate), type(self.dividend_yield))):
-            return self
-        model: Any = self
-        flat: Self = replace(
-            model,
-            rate=zero_rate(self.rate, years),
-            dividend_yield=_flat_yield(self.dividend_yield, years),
-            dividends=self.carry.paid_by(years) if self.dividends else (),
-        )
-        return flat
-
-    @property
-    def _payout(self) -> Rate:
-        """A future has no drift: it moves like a share that yields the interest rate."""
-        return self.rate if self.underlying == "future" else self.dividend_yield
-
-    def _check_market(self) -> None:
-        _check_fields(self, spot=checks.positive, rate=check_rate, dividend_yield=check_yield)
-        dividends = check_dividends(self.dividends)
-        object.__setattr__(self, "dividends", dividends)
-        is_future(self.underlying, self.dividend_yield, dividends)
-
-
 @dataclass(frozen=True, repr=False)
-class BlackScholes(_OneAsset):
+class BlackScholes(OneAsset):
     """Geometric Brownian motion with a constant `vol`.
 
     In every model of one asset, `rate` and `dividend_yield` are numbers or a `Curve`; `dividends`
@@ -122,11 +43,11 @@ class BlackScholes(_OneAsset):
 
     def __post_init__(self) -> None:
         self._check_market()
-        _check_fields(self, vol=checks.vol)
+        check_fields(self, vol=checks.vol)
 
 
 @dataclass(frozen=True, repr=False)
-class Heston(_OneAsset):
+class Heston(OneAsset):
     """Stochastic variance: dv = (kappa (theta - v) - vol_risk_price v) dt + xi sqrt(v) dW.
 
     `v0` and `theta` are yearly variances, and `rho` correlates dW with the spot's noise.
@@ -149,7 +70,7 @@ class Heston(_OneAsset):
 
     def __post_init__(self) -> None:
         self._check_market()
-        _check_fields(
+        check_fields(
             self,
             v0=checks.vol,
             kappa=checks.non_negative,
@@ -161,7 +82,7 @@ class Heston(_OneAsset):
 
 
 @dataclass(frozen=True, repr=False)
-class Merton(_OneAsset):
+class Merton(OneAsset):
     """Black-Scholes with `jump_intensity` jumps a year, and a drift that compensates for them.
 
     The logarithm of each jump is normal, with mean `jump_mean` and deviation `jump_vol`.
@@ -183,7 +104,7 @@ class Merton(_OneAsset):
 
     def __post_init__(self) -> None:
         self._check_market()
-        _check_fields(
+        check_fields(
             self,
             vol=checks.vol,
             jump_intensity=partial(checks.between, low=0.0, high=MAX_JUMPS_A_YEAR),
@@ -198,7 +119,7 @@ class Merton(_OneAsset):
 
 
 @dataclass(frozen=True, repr=False)
-class VarianceGamma(_OneAsset):
+class VarianceGamma(OneAsset):
     """Brownian motion with drift `theta` and volatility `vol`, run on a gamma clock.
 
     The clock keeps time on average, with variance `nu` a year (Madan, Carr and Chang).
@@ -218,7 +139,7 @@ class VarianceGamma(_OneAsset):
 
     def __post_init__(self) -> None:
         self._check_market()
-        _check_fields(self, vol=checks.vol, nu=checks.positive, theta=checks.finite)
+        check_fields(self, vol=checks.vol, nu=checks.positive, theta=checks.finite)
         if self.nu * (self.theta + self.vol**2 / 2) >= 1:
             raise InputError(
                 f"nu={self.nu:g}, theta={self.theta:g} and vol={self.vol:g} give the price an "
@@ -250,7 +171,7 @@ class MultiBlackScholes:
     dividend_yields: tuple[Rate, ...] = ()
 
     def __post_init__(self) -> None:
-        _check_fields(self, rate=check_rate)
+        check_fields(self, rate=check_rate)
         assets = np.asarray(self.spots, dtype=object).size
         if np.asarray(self.dividend_yields, dtype=object).size == 0:
             object.__setattr__(self, "dividend_yields", (0.0,) * assets)
@@ -273,11 +194,11 @@ class MultiBlackScholes:
     @property
     def flat_rate(self) -> float:
         """The rate, for a calculation that cannot follow a curve and must refuse one."""
-        return _flat("rate", self.rate)
+        return one_number("rate", self.rate)
 
     @property
     def flat_yields(self) -> tuple[float, ...]:
-        return tuple(_flat("dividend_yield", payout) for payout in self.dividend_yields)
+        return tuple(one_number("dividend_yield", payout) for payout in self.dividend_yields)
 
     @property
     def carries(self) -> tuple[Carry, ...]:
@@ -285,13 +206,13 @@ class MultiBlackScholes:
 
     def flattened(self, years: float) -> Self:
         """The model with the flat rate and yields that discount as its curves do over `years`."""
-        yields = tuple(_flat_yield(payout, years) for payout in self.dividend_yields)
+        yields = tuple(flattened_yield(payout, years) for payout in self.dividend_yields)
         return replace(self, rate=zero_rate(self.rate, years), dividend_yields=yields)
 
     def _check_correlation(self, assets: int) -> None:
         given = np.asarray(self.correlation, dtype=object)
         if given.shape == ():
-            _check_fields(self, correlation=_correlation)
+            check_fields(self, correlation=_correlation)
         elif given.shape == (assets, assets):
             rows = tuple(tuple(_correlation("correlation", x) for x in row) for row in given)
             object.__setattr__(self, "correlation", rows)

@@ -9,8 +9,8 @@ import numpy as np
 
 from pdesolvers import checks
 from pdesolvers.contracts import American, Option
-from pdesolvers.early import values
-from pdesolvers.early.options import Options
+from pdesolvers.early import routes
+from pdesolvers.early.batch import Options
 from pdesolvers.engine import Boundary, GivesWayError, Result, Surface, unsupported
 from pdesolvers.fd import FiniteDifference, certain, exercise
 from pdesolvers.integral.puts import level_needed
@@ -68,12 +68,12 @@ def _converge(option: Option, model: BlackScholes, aim: float) -> tuple[list[flo
     options = Options(np.array([row]), model.carry)
     flat = model.flattened(option.expiry)
     if not exercise.pays_early(option, flat):
-        return values.as_europeans(options)[0].tolist(), 0.0
+        return routes.as_europeans(options)[0].tolist(), 0.0
     terms = np.array([model.vol**2, flat.flat_rate, flat.flat_yield]) * option.expiry
     spare = len(LEVELS) - 1 - int(level_needed(np.sqrt(terms[0]), terms[1], terms[2]))
-    found = [values.by_integral(options, 0)[0]]
+    found = [routes.by_integral(options, 0)[0]]
     for finer in range(1, spare + 1):
-        found.append(values.by_integral(options, finer)[0])
+        found.append(routes.by_integral(options, finer)[0])
         changes = np.abs(np.diff([price for price, _, _ in found]))
         # Two rules can agree by chance, so the first change is never trusted below a floor.
         before = changes[-2] / 20 if finer > 1 else 1e-8 * max(model.spot, option.strike)

@@ -10,8 +10,8 @@ from pdesolvers import broadcast, checks
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.carry import DividendsLike, Underlying
 from pdesolvers.curve import Curve
-from pdesolvers.early import values
-from pdesolvers.early.options import EXPIRY, RATE, SIGN, SPOT, STRIKE, VOL, YIELD, Options, gather
+from pdesolvers.early import routes
+from pdesolvers.early.batch import EXPIRY, RATE, SIGN, SPOT, STRIKE, VOL, YIELD, Options, gather
 
 __all__ = ["AmericanGreeks", "american"]
 
@@ -80,12 +80,12 @@ class AmericanGreeks:
     @cached_property
     def error(self) -> Array:
         """An estimate of each price's absolute error, from solving it again more finely."""
-        change = values.evaluate(self._options, values.FINE)[:, 0] - self._readings[:, 0]
+        change = routes.evaluate(self._options, routes.FINE)[:, 0] - self._readings[:, 0]
         return self._shaped(2 * np.abs(change) + 1e-9 * self._options.column(STRIKE))
 
     @cached_property
     def _readings(self) -> Array:
-        return values.evaluate(self._options)
+        return routes.evaluate(self._options)
 
     @cached_property
     def _stopped(self) -> BoolArray:
@@ -103,7 +103,7 @@ class AmericanGreeks:
             options = self._options
             for index in columns:
                 options = options.with_column(index, options.column(index) + change)
-            prices.append(values.evaluate(options)[:, 0])
+            prices.append(routes.evaluate(options)[:, 0])
         return self._shaped(np.where(self._stopped, 0.0, (prices[0] - prices[1]) / (2 * bump)))
 
     def _shaped(self, flat: Array) -> Array:

@@ -140,14 +140,14 @@ class FiniteDifference:
         )
         flat = is_flat(model, option.expiry)
         if isinstance(model, BlackScholes | Merton):
-            from pdesolvers.fd import one_factor, staged
+            from pdesolvers.fd import one_factor, one_factor_in_stages
 
             # Crank-Nicolson would ring each time the exercise boundary crosses a node.
             default: Scheme = "bdf2" if american and not dates else "crank_nicolson"
             method = replace(method, scheme=self.scheme or default)
             if flat and isinstance(model, BlackScholes):
                 return partial(one_factor.solve, option, model, method)
-            return partial(staged.solve, option, model, method)
+            return partial(one_factor_in_stages.solve, option, model, method)
         from pdesolvers.fd import basket, heston, heston_sheared
 
         if isinstance(model, Heston):

@@ -7,8 +7,8 @@ from pdesolvers import broadcast, checks, normal
 from pdesolvers.arrays import Array, IntArray
 from pdesolvers.carry import DividendsLike, Underlying
 from pdesolvers.curve import Curve
-from pdesolvers.early import values
-from pdesolvers.early.options import EXPIRY, SIGN, SPOT, STRIKE, VOL, Options, gather
+from pdesolvers.early import routes
+from pdesolvers.early.batch import EXPIRY, SIGN, SPOT, STRIKE, VOL, Options, gather
 from pdesolvers.implied import inversion
 from pdesolvers.implied.vols import not_too_long, percent_hint, unusable
 from pdesolvers.integral.puts import no_shapes
@@ -17,6 +17,7 @@ __all__ = ["american_implied_vol", "american_implied_vol_reason"]
 
 _MOST_VOL = 0.999 * checks.MAX_VOL
 _LEAST_TIME_VALUE = 1e-7  # as a share of the strike, the least that fixes a volatility
+_LEAST_PRICE = 1e-9  # likewise, for the integral equation out of the money
 _MAX_ITERATIONS = 50
 
 
@@ -112,17 +113,20 @@ def _invert(quotes: Options) -> Array:
     sound = np.isfinite(quotes.table).all(axis=1) & (quotes.table[:, 1:4] > 0).all(axis=1)
     quotes = quotes[np.flatnonzero(sound)]
     prices, (floors, _) = quotes.column(VOL), quotes.without_volatility()
-    european, one_boundary = values.classify(quotes)
+    european, one_boundary = routes.classify(quotes)
     found = _european_vols(quotes)
-    alive = prices > floors + _LEAST_TIME_VALUE * quotes.column(STRIKE) * (floors > 0)
+    least = np.where(one_boundary & (floors == 0), _LEAST_PRICE, _LEAST_TIME_VALUE)
+    alive = prices > floors + least * quotes.column(STRIKE)
+    # So far out of the money the methods cannot resolve a price, and exercise hardly matters.
+    european |= one_boundary & ~alive & (floors == 0)
     found[~european & ~alive] = np.nan
     starts = np.where(np.isnan(found), 0.5, np.minimum(found, _MOST_VOL))
     rows = alive & one_boundary
-    found[rows], _ = _search(quotes[rows], floors[rows], starts[rows], values.USUAL, 1e-5)
+    found[rows], _ = _search(quotes[rows], floors[rows], starts[rows], routes.USUAL, 1e-5)
     rows = alive & ~one_boundary & ~european
-    rough, slopes = _search(quotes[rows], floors[rows], starts[rows], values.ROUGH, 1e-3)
+    rough, slopes = _search(quotes[rows], floors[rows], starts[rows], routes.ROUGH, 1e-3)
     starts = np.where(np.isnan(rough), starts[rows], rough)
-    found[rows], _ = _search(quotes[rows], floors[rows], starts, values.USUAL, 3e-4, slopes)
+    found[rows], _ = _search(quotes[rows], floors[rows], starts, routes.USUAL, 3e-4, slopes)
     vols[sound] = found
     return vols
 
@@ -162,7 +166,7 @@ def _search(
         if not rows.size:
             break
         options = quotes[rows].with_column(VOL, vols)
-        root = np.sqrt(np.maximum(values.evaluate(options, care, shapes)[:, 0] - floors[rows], 0.0))
+        root = np.sqrt(np.maximum(routes.evaluate(options, care, shapes)[:, 0] - floors[rows], 0.0))
         miss = root - targets[rows]
         low, high = np.where(miss < 0, vols, low), np.where(miss < 0, high, vols)
         slope = np.where(np.isnan(last_vol), slope, (root - last_root) / (vols - last_vol))

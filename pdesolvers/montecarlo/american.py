@@ -19,7 +19,7 @@ from pdesolvers.models import BlackScholes, Heston, Merton, OneAssetModel, Varia
 from pdesolvers.montecarlo.draws import AntitheticDraws, Draws
 from pdesolvers.montecarlo.estimate import Claim
 from pdesolvers.montecarlo.paths import heston_steps, log_returns, substeps, tails
-from pdesolvers.montecarlo.timeline import Timeline
+from pdesolvers.montecarlo.ticks import Ticks
 
 TRAINING_VALUES = 2**21
 LEAST_CANDIDATES = 100  # paths needed to fit a date's regression
@@ -68,30 +68,30 @@ def claim(
 ) -> Claim:
     """The value of not exercising today, extrapolated from `dates` and half as many to all."""
     size = min(max(n_paths, 8192), max(TRAINING_VALUES // dates, 2048)) // 2 * 2
-    timeline = Timeline.of(model, option.expiry, dates)
-    training = _simulate(option, model, timeline, AntitheticDraws(rng, size), 1.0)
-    skipped = np.arange(timeline.times.size)[timeline.dates][::2]
-    skipped = skipped[(timeline.cash[skipped] == 0)]  # an ex-date is a chance under both rules
+    ticks = Ticks.of(model, option.expiry, dates)
+    training = _simulate(option, model, ticks, AntitheticDraws(rng, size), 1.0)
+    skipped = np.arange(ticks.times.size)[ticks.dates][::2]
+    skipped = skipped[(ticks.cash[skipped] == 0)]  # an ex-date is a chance under both rules
     (fine, fine_value), (coarse, coarse_value) = (
         _fit(training, []),
         _fit(training, skipped.tolist()),
     )
 
     def sample(draws: Draws, scale: float) -> Array:
-        paths = _simulate(option, model, timeline, draws, scale)
+        paths = _simulate(option, model, ticks, draws, scale)
         values, each = paths.exercise - paths.hedge, np.arange(draws.n_paths)
         often, seldom = (fine.stops(paths), each), (coarse.stops(paths), each)
         return np.array([2 * values[often] - values[seldom], paths.asset[often]])
 
     held = float((training.exercise - training.hedge)[-1].mean())
     loss = RULE_LOSS * abs(fine_value - held) + _between_dates(option, model, option.expiry / dates)
-    if not _has_exact_guide(model, timeline):  # that would rule out exercising far too soon
+    if not _has_exact_guide(model, ticks):  # that would rule out exercising far too soon
         time_value = np.abs(training.guide - training.exercise) * training.candidates
         loss += GUIDE_LOSS * float(time_value.max(axis=0).mean())
     return Claim(
         sample,
         means=(present_values(option, model)[0],),
-        steps=timeline.times.size * substeps(model, option.expiry / dates),
+        steps=ticks.times.size * substeps(model, option.expiry / dates),
         factors=1 if isinstance(model, BlackScholes) else 2,
         tail_slope=0.0,  # the hedge has taken it
         tails=tails(model, option.expiry),
@@ -106,9 +106,9 @@ def least_price(option: American, model: OneAssetModel) -> float:
     return max(value, float(option.payoff(model.spot)))
 
 
-def _has_exact_guide(model: OneAssetModel, timeline: Timeline) -> bool:
+def _has_exact_guide(model: OneAssetModel, ticks: Ticks) -> bool:
     """Whether the guide is the European price itself, and so a martingale."""
-    return isinstance(model, BlackScholes) and not timeline.cash.any()
+    return isinstance(model, BlackScholes) and not ticks.cash.any()
 
 
 def _between_dates(option: American, model: OneAssetModel, dt: float) -> float:
@@ -128,21 +128,21 @@ def _between_dates(option: American, model: OneAssetModel, dt: float) -> float:
 
 
 def _simulate(
-    option: American, model: OneAssetModel, timeline: Timeline, draws: Draws, scale: float
+    option: American, model: OneAssetModel, ticks: Ticks, draws: Draws, scale: float
 ) -> Paths:
     """Paths from `scale` times the spot. Their states are still measured from the spot itself."""
-    times = np.append(0.0, timeline.times)[:, None]
+    times = np.append(0.0, ticks.times)[:, None]
     left = np.maximum(option.expiry - times, 0.0)
     if isinstance(model, Heston):
-        returns, variances = heston_steps(model, timeline.lengths, timeline.times.size, draws)
-        returns += timeline.growth * timeline.lengths
+        returns, variances = heston_steps(model, ticks.lengths, ticks.times.size, draws)
+        returns += ticks.growth * ticks.lengths
         variances = np.vstack([np.full(draws.n_paths, model.v0), variances.T])
         spread, further_states = np.sqrt(_heston_variance(model, variances, left)), [variances**0.5]
     else:
-        returns = log_returns(model, timeline, draws)
+        returns = log_returns(model, ticks, draws)
         spread, further_states = np.sqrt(_yearly_variance(model) * left), []
     plain = returns.cumsum(axis=1)
-    logs = timeline.after_dividends(plain, scale * model.spot)
+    logs = ticks.after_dividends(plain, scale * model.spot)
     plain, logs = (
         np.vstack([np.zeros(draws.n_paths), x.T]) + math.log(scale) for x in (plain, logs)
     )
@@ -151,14 +151,14 @@ def _simulate(
     kept = carry.dividend_yield.discount(option.expiry)
     held = asset = np.maximum(spots * (kept / carry.growth(times)), 1e-300)
     control = asset
-    if timeline.cash.any():
+    if ticks.cash.any():
         control = np.maximum(model.spot * np.exp(plain) * (kept / carry.growth(times)), 1e-300)
         asset = np.maximum(
             held - kept * (carry.escrow(option.expiry) - carry.escrow(times)), 1e-300
         )
     strike = present_values(option, model)[1]
     guide, cash_delta, *_ = black(option.sign, asset, strike, spread)
-    if _has_exact_guide(model, timeline):
+    if _has_exact_guide(model, ticks):
         floor, hedge = guide, guide[1:] - guide[0]
     else:
         floor = option.sign * (asset - strike)

@@ -15,7 +15,7 @@ from pdesolvers.models import BlackScholes, Model, MultiBlackScholes, OneAssetMo
 from pdesolvers.montecarlo.draws import Draws
 from pdesolvers.montecarlo.estimate import Claim
 from pdesolvers.montecarlo.paths import log_returns, spots, substeps, tails
-from pdesolvers.montecarlo.timeline import Timeline
+from pdesolvers.montecarlo.ticks import Ticks
 from pdesolvers.normal import Real
 
 
@@ -47,26 +47,24 @@ def claim(option: Option, model: Model, dates: int, refinement: int, bridge: boo
         tail_slope = _tail_slope(option)
     discount = float(as_curve(model.rate).discount(option.expiry))
     watched = bridge and isinstance(option, Barrier | Lookback) and isinstance(model, BlackScholes)
-    timeline = Timeline.of(model, option.expiry, dates * refinement, breaks=watched)
-    steps, seen = timeline.times.size, slice(refinement - 1, None, refinement)
-    variances = (
-        model.vol**2 * timeline.lengths if watched and isinstance(model, BlackScholes) else 0
-    )
+    ticks = Ticks.of(model, option.expiry, dates * refinement, breaks=watched)
+    steps, seen = ticks.times.size, slice(refinement - 1, None, refinement)
+    variances = model.vol**2 * ticks.lengths if watched and isinstance(model, BlackScholes) else 0
 
     def sample(draws: Draws, scale: float) -> Array:
         start = spots(model)
         start.flat[0] *= scale
-        plain = log_returns(model, timeline, draws).cumsum(axis=1)
-        logs = timeline.after_dividends(plain, start.flat[0])
+        plain = log_returns(model, ticks, draws).cumsum(axis=1)
+        logs = ticks.after_dividends(plain, start.flat[0])
         if not watched:
-            logs, plain = logs[:, timeline.dates][:, seen], plain[:, timeline.dates][:, seen]
+            logs, plain = logs[:, ticks.dates][:, seen], plain[:, ticks.dates][:, seen]
         return discount * np.array(rows(Walk(start[()], logs, plain, variances, draws)))
 
     stake = discount * option.cash if isinstance(option, Digital) else 0.0
     jump = 0.0
     if isinstance(option, Barrier):
         jump = discount * float(option.payoff(means[0] / discount))
-    work = steps * substeps(model, float(np.max(timeline.lengths)))
+    work = steps * substeps(model, float(np.max(ticks.lengths)))
     # An average is less wild than the price at expiry.
     horizon = option.expiry / 2 if isinstance(option, Asian) else option.expiry
     known = tails(model, horizon)

@@ -26,9 +26,9 @@ from pdesolvers.engine import Result, unsupported, within
 from pdesolvers.errors import InputError, SolverError
 from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
 from pdesolvers.montecarlo import american, claims
+from pdesolvers.montecarlo.bumps import Sensitivities, sensitivities
 from pdesolvers.montecarlo.draws import generator
 from pdesolvers.montecarlo.estimate import Claim, Estimate, Sampling, estimate
-from pdesolvers.montecarlo.greeks import Sensitivities, sensitivities
 from pdesolvers.montecarlo.paths import substeps
 
 DEFAULT_PATHS = 2**16

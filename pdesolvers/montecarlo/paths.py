@@ -10,7 +10,7 @@ from pdesolvers.errors import InputError
 from pdesolvers.horizon import spanning
 from pdesolvers.models import BlackScholes, Heston, Merton, Model, MultiBlackScholes, VarianceGamma
 from pdesolvers.montecarlo.draws import Draws, generator
-from pdesolvers.montecarlo.timeline import Timeline
+from pdesolvers.montecarlo.ticks import Ticks
 
 BATCH_VALUES = 2**15  # numbers drawn at a time: few enough to stay in the processor's cache
 MAX_VALUES = 500_000_000
@@ -45,16 +45,16 @@ def simulate(
     drift = None if drift is None else checks.rate("drift", drift)
     rng = generator(checks.seed(seed))
 
-    timeline = Timeline.of(model, expiry, steps)
+    ticks = Ticks.of(model, expiry, steps)
     paths = np.empty((n_paths, steps + 1, *start.shape))
-    width = timeline.times.size * start.size * substeps(model, expiry / steps)
+    width = ticks.times.size * start.size * substeps(model, expiry / steps)
     batch = max(BATCH_VALUES // width, 8)
     for first in range(0, n_paths, batch):
         block = paths[first : first + batch]
-        returns = log_returns(model, timeline, Draws(rng, len(block)), drift)
-        if timeline.cash.any():
-            logs = timeline.after_dividends(returns.cumsum(axis=1), float(start))
-            returns = np.diff(logs[:, timeline.dates], prepend=0.0)
+        returns = log_returns(model, ticks, Draws(rng, len(block)), drift)
+        if ticks.cash.any():
+            logs = ticks.after_dividends(returns.cumsum(axis=1), float(start))
+            returns = np.diff(logs[:, ticks.dates], prepend=0.0)
         compound(start, returns, out=block)
     return spanning(paths, expiry)
 
@@ -74,11 +74,9 @@ def compound(start: Array, returns: Array, out: Array | None = None) -> Array:
     return out
 
 
-def log_returns(
-    model: Model, timeline: Timeline, draws: Draws, drift: float | None = None
-) -> Array:
+def log_returns(model: Model, ticks: Ticks, draws: Draws, drift: float | None = None) -> Array:
     """Log returns before cash dividends: exact in distribution for every model but Heston's."""
-    dt, steps = timeline.lengths, timeline.times.size
+    dt, steps = ticks.lengths, ticks.times.size
     match model:
         case BlackScholes():
             returns = draws.normal(steps)
@@ -110,7 +108,7 @@ def log_returns(
         case Heston():
             returns, _ = heston_steps(model, dt, steps, draws)
             compensator = np.array(0.0)
-    returns += ((timeline.growth if drift is None else drift) + compensator) * dt
+    returns += ((ticks.growth if drift is None else drift) + compensator) * dt
     return returns
 
 

@@ -16,6 +16,7 @@ from pdesolvers.jit import kernel
 
 REACH = 6.0  # deviations from the spot to each edge
 ZOOM = 9.0  # the last tree covers this much less time than the one before, to read the spot closely
+LEAST_WIDTH = 1e-5  # on a narrower tree, rounding would swamp gamma
 SPREAD = 1 / 3  # a step's variance over the squared spacing; this one matches the fourth moment too
 # Columns of an option's own table, which has a row for the end of each period.
 TIME, RATE, YIELD, CASH, INTEREST, PAYOUT, ESCROW, DATE = range(8)
@@ -115,7 +116,7 @@ def _lay(
     nodes: Array, spot: float, anchor: float, vol: float, end: Array, start: Array, size: float
 ) -> tuple[int, float]:
     """Even nodes in log spot, one of them on `anchor`, over all that can be reached by `end`."""
-    deviation = vol * math.sqrt(end[TIME])
+    deviation = max(vol * math.sqrt(end[TIME]), LEAST_WIDTH)
     reach = min(deviation * (REACH + deviation / 2), 25.0)
     lowest, highest = spot * math.exp(-reach), spot * math.exp(reach)
     low = math.log(max(lowest - start[ESCROW], lowest / 50))

@@ -121,3 +121,9 @@ def test_the_integral_equation_gives_way_unless_it_was_asked_for():
     assert pde.price(put, model).method == "fd"  # the boundary falls to nothing
     with pytest.raises(pde.SolverError, match="use method='fd'"):
         pde.price(put, model, "integral")
+
+
+def test_a_price_too_small_to_resolve_takes_the_european_volatility():
+    terms = {"strike": 84, "expiry": 16 / 365, "spot": 100, "rate": 0.05}
+    price = pde.black_scholes("put", vol=0.11, **terms).price
+    assert pde.american_implied_vol(price, "put", **terms) == pytest.approx(0.11)

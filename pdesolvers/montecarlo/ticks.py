@@ -12,7 +12,7 @@ INSTANT = 1e-9  # years by which the last price with a dividend precedes the fir
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class Ticks:
     """Even dates, and between them each ex-date, the instant before it, and each change of rate."""
 
     times: Array  # years from today, which is left out
@@ -22,7 +22,7 @@ class Timeline:
     growth: Array  # the yearly risk-neutral drift on each step, of each price, cash aside
 
     @classmethod
-    def of(cls, model: Model, expiry: float, steps: int, *, breaks: bool = False) -> "Timeline":
+    def of(cls, model: Model, expiry: float, steps: int, *, breaks: bool = False) -> "Ticks":
         """Changes of rate are left out unless the `breaks` are asked for."""
         even = np.linspace(0, expiry, steps + 1)[1:]
         if isinstance(model, MultiBlackScholes) or is_flat(model, expiry):

@@ -5,7 +5,7 @@ import numpy as np
 from pdesolvers.analytic import lognormal
 from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.carry import SAME_TIME
-from pdesolvers.early.options import EXPIRY, RATE, SIGN, SPOT, VOL, YIELD, Options
+from pdesolvers.early.batch import EXPIRY, RATE, SIGN, SPOT, VOL, YIELD, Options
 from pdesolvers.integral.puts import puts
 
 ROUGH, USUAL, FINE = -1, 0, 1
