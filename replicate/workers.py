@@ -10,7 +10,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
 from importlib import import_module
@@ -97,11 +97,13 @@ class _Forks:
     def __init__(self, function: Any, workers: int) -> None:
         context = multiprocessing.get_context("fork")
         self._pool = ProcessPoolExecutor(workers, context, _inherit, (function, os.getpid()))
+        self._busy: list[Future[bytes]] = []
 
     def submit(self, task: Any) -> Callable[[], Any]:
         # Python warns of native threads too, but those of BLAS and Arrow are made safe to fork.
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning), _surviving():
             future = self._pool.submit(_call_inherited, task)
+        self._busy = [*(each for each in self._busy if not each.done()), future]
 
         def wait() -> Any:
             with _surviving():
@@ -110,9 +112,10 @@ class _Forks:
         return wait
 
     def close(self) -> None:
-        for child in list(self._pool._processes.values()):
-            child.kill()  # shutting down would wait for tasks that nobody wants any more
-        self._pool.shutdown(cancel_futures=True)
+        if not all(future.done() for future in self._busy):  # nobody wants them any more
+            for child in list(self._pool._processes.values()):
+                child.kill()
+        self._pool.shutdown()
 
 
 @contextmanager

@@ -25,7 +25,7 @@ def csv_text(table: pd.DataFrame) -> str:
 
 def json_text(document: dict[str, Any], path: str | PathLike[str] | None) -> str:
     """Strict JSON, also written to `path` if there is one."""
-    text = json.dumps(document, indent=2, allow_nan=False)
+    text = json.dumps(document, indent=2, allow_nan=False, default=lambda number: number.item())
     if path is not None:
         write_atomically(path, text + "\n")
     return text

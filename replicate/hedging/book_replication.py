@@ -21,14 +21,13 @@ from replicate.hedging.snapshot import Snapshot
 from replicate.paths import historical_paths
 from replicate.paths.historical import TRADING_DAYS
 from replicate.strategy.fitting import fit
-from replicate.surface.marks import board_of, mark_columns
+from replicate.surface.marks import board_of
 
 _LIVES = np.array([2, 5, 21, 63])  # closes; a skew times the root of the life changes slowly
 _LOOKBACK, _FEWEST = 2520, 250  # closes
 # A strike's volatility moves by about half of the skew (Bergomi's stickiness ratio of 3 / 2).
 _STICKINESS = 0.5
 _LEVELS = 17
-_SERIES = {"expiry": "datetime64[D]", "root": "O"}
 
 
 def replication(snapshot: Snapshot) -> float:
@@ -102,7 +101,9 @@ def _quoted_skews(snapshot: Snapshot) -> Array:
     )
     forward, vol, years = (legs[name].to_numpy(float) for name in ("forward", "vol", "years"))
     reach = np.nan_to_num(vol) * np.sqrt(years) / 2
-    wings = np.concatenate([forward * np.exp(-reach), forward * np.exp(reach)])
-    series = (np.tile(legs[name].to_numpy(kind), 2) for name, kind in _SERIES.items())
-    vols = mark_columns(board, wings > np.tile(forward, 2), wings, *series)["vol"]
-    return np.asarray((vols[len(legs) :] - vols[: len(legs)]) / np.where(vol > 0, vol, np.nan))
+    wings, rises = forward[:, None] * np.exp(np.outer(reach, [-1, 1])), np.full(len(legs), np.nan)
+    for row, series in enumerate(zip(legs["expiry"], legs["root"], strict=True)):
+        strikes, vols = board.candidates(*series)[0].smile  # marking them would fit a surface
+        if len(strikes):
+            rises[row] = np.diff(np.interp(wings[row], strikes, vols))[0]
+    return np.asarray(rises / np.where(vol > 0, vol, np.nan))

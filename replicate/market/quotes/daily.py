@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from pdesolvers.errors import InputError
 from replicate.market.chain import COLUMNS, Chain
+from replicate.market.exchanges import CRYPTO
 from replicate.market.quotes.packing import Contents
 from replicate.market.tables.timestamps import Moment, parse_day
 
@@ -39,6 +40,7 @@ class Quotes:
         self.dates = pd.DatetimeIndex(days, name="date").as_unit("ns")
         self.spots = pd.Series(spots, self.dates, name="spot").where(spots > 0)
         self.rows = int(counts.sum())
+        self._exchange = contents.exchange or (CRYPTO if _never_closes(self.spots) else None)
         self._starts = np.r_[0, counts.cumsum()]
         self._latest: tuple[int, pd.DataFrame, Any] | None = None
 
@@ -91,7 +93,7 @@ class Quotes:
             quotes.iloc[first : first + count].reset_index(drop=True),
             spot=spot or None,
             quote_time=pd.Timestamp(times[first : first + count].max()),
-            exchange=self.contents.exchange,
+            exchange=self._exchange,
             source=f"{self.source} on {day}",
         )
 
@@ -104,6 +106,12 @@ class Quotes:
             quotes = table.select(names).to_pandas(use_threads=False)
             latest = self._latest = group, quotes, table["quote_time"].to_numpy()
         return latest[1:]
+
+
+def _never_closes(spots: pd.Series) -> bool:
+    """Whether it is quoted on most Sundays, and not at Saturday's price as a daily scrape is."""
+    moved = (spots.index.day_of_week == 6) & (spots.diff() != 0)
+    return bool(moved.sum() > len(spots) / 12)
 
 
 def _reopened(packed: Path | bytes, source: str, files: list[tuple[str, int, int]]) -> Quotes:

@@ -129,11 +129,14 @@ def test_quotes_taken_before_the_close_do_not_know_it(flat):
     assert seen[0] == (pd.Timestamp("2024-03-05 15:45"), pd.Timestamp("2024-03-04"))
 
 
-def test_a_market_that_never_closes_has_a_year_of_365(flat):
-    rows, closes = flat(np.resize([100, 101, 99.5], 11), root="BTC", freq="D")
+@pytest.mark.parametrize("root", ["BTC", "ZZZZ"])
+@pytest.mark.filterwarnings("ignore:.*guessed")
+def test_a_market_that_never_closes_has_a_year_of_365(flat, root):
+    rows, closes = flat(np.resize([100, 101, 99.5], 11), root=root, freq="D")
     test = rp.backtest_quotes(rows, closes, rp.Leg(-1, "put", strike=100, days=10), policies=[])
     summary = test.summary().iloc[0]
     assert len(test.daily) == 11
+    assert test.attribution()["vega"].abs().max() < 1e-6  # weekends are a day apart too
     assert summary["yearly_vol"] == pytest.approx(summary["std"] * 365**0.5 / 100)
 
 
