@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
@@ -37,12 +37,13 @@ def spread(
     scheduler: str | None = None,
     *,
     fork: bool = False,
-) -> Iterator[tuple[_Key, Callable[[], _Result]]]:
+) -> Generator[tuple[_Key, Callable[[], _Result]], None, None]:
     """Yield each key, in order, with a call that returns `function(task)` or raises its error.
 
     Make each call before drawing the next. Tasks are started only a little ahead of the results,
     so memory does not grow with their number. `fork` says that `function` runs only this
-    package's code: workers may then be copies of this process, which start at once.
+    package's code: workers may then be copies of this process, which start at once. Closing the
+    generator ends them.
     """
     with _pool(function, workers, scheduler, fork) as (submit, ahead):
         started: deque[tuple[_Key, Callable[[], _Result]]] = deque()

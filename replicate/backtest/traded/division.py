@@ -5,6 +5,7 @@ is one task. Any number of workers gives the same steps.
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -88,11 +89,11 @@ def walk_tape(
     away = Desk(desk.tape, {name: policies[name] for name in split + whole}, desk.frictions)
     named = ((task.names, task) for task in tasks())
     pool = (workers if away.policies else 1, scheduler)
-    results = spread(partial(_hedge, away), named, *pool, fork=fork)
-    for names, rows in results:
-        waiting = names[0] in whole and progress  # the bar of days has run out by now
-        for wait in tracked([rows], f"Hedging under {names[0]}", None, waiting):
-            keep(names, wait())
+    with closing(spread(partial(_hedge, away), named, *pool, fork=fork)) as results:
+        for names, rows in results:
+            waiting = names[0] in whole and progress  # the bar of days has run out by now
+            for wait in tracked([rows], f"Hedging under {names[0]}", None, waiting):
+                keep(names, wait())
     return sessions, steps
 
 

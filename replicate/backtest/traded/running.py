@@ -65,34 +65,32 @@ def backtest_quotes(
 ) -> QuotesBacktest:
     """Trade a strategy on daily quotes, and hedge the same trades under every policy.
 
-        Args:
-            quotes: From `read_quotes`, or anything that it takes.
-            history: The underlying's closes, which settle the options and which policies learn from.
-                None takes the quotes' own spots.
-            legs: A list of `Leg`, or a function from the day's `Snapshot` to one.
-            fills: "touch", "mid", or the share of the way from the middle to the touch.
-            entries: By default a position opens when the last ends. Otherwise: every so many closes,
-                a pandas frequency such as "W-FRI", dates, or a test of the day's `Snapshot`.
-            most_open: Positions at once. By default one, but any number under a schedule.
-            exits: When to leave before the first expiry.
-            commission: Money for each contract traded.
-            cost: Of each trade in the stock, as a share of the money traded.
-            rate, dividend_yield: Yearly decimals, compounded continuously: constant, by date, or a
-                `Curve` whose times count from the test's first day.
-            dividends: Cash for one share, by ex-date.
-            opens: Opening or settlement prices by date, for roots that settle at the open.
-            implied_vol: At-the-money volatilities by date, for policies to learn from.
-            policies: Names of built-in policies and functions of a `Snapshot`, in a list or a dict by
-                column name. "black_scholes" is always included.
-            capital: What returns are measured on; by default the first position's notional.
-            workers, scheduler, progress: As for `backtest`.
+    Args:
+        quotes: From `read_quotes`, or anything that it takes.
+        history: The underlying's closes, which settle the options and which policies learn from.
+            None takes the quotes' own spots.
+        legs: A list of `Leg`, or a function from the day's `Snapshot` to one.
+        fills: "touch", "mid", or the share of the way from the middle to the touch.
+        entries: By default a position opens when the last ends. Otherwise: every so many closes,
+            a pandas frequency such as "W-FRI", dates, or a test of the day's `Snapshot`.
+        most_open: Positions at once. By default one, but any number under a schedule.
+        exits: When to leave before the first expiry.
+        commission: Money for each contract traded.
+        cost: Of each trade in the stock, as a share of the money traded.
+        rate, dividend_yield: Yearly decimals, compounded continuously: constant, by date, or a
+            `Curve` whose times count from the test's first day.
+        dividends: Cash for one share, by ex-date.
+        opens: Opening or settlement prices by date, for roots that settle at the open.
+        implied_vol: At-the-money volatilities by date, for policies to learn from.
+        policies: Names of built-in policies and functions of a `Snapshot`, in a list or a dict by
+            column name. "black_scholes" is always included.
+        capital: What returns are measured on; by default the first position's notional.
+        workers, scheduler, progress: As for `backtest`.
 
-        >>> from replicate import Leg
-        >>> from replicate.market.exchanges import EXCHANGES
-    from replicate.market.quotes import synthetic_quotes
-        >>> strangle = [Leg(-1, kind, delta=0.25, days=7) for kind in ("put", "call")]
-        >>> backtest_quotes(*synthetic_quotes(30), strangle, policies="no_hedge")
-        <QuotesBacktest of 6 positions, 2019-01-02 to 2019-02-13, 2 policies>
+    >>> from replicate import Leg, synthetic_quotes
+    >>> strangle = [Leg(-1, kind, delta=0.25, days=7) for kind in ("put", "call")]
+    >>> backtest_quotes(*synthetic_quotes(30), strangle, policies="no_hedge")
+    <QuotesBacktest of 6 positions, 2019-01-02 to 2019-02-13, 2 policies>
     """
     legs = legs if callable(legs) else checked_legs(legs)
     if not isinstance(exits := Exits() if exits is None else exits, Exits):
