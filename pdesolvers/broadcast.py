@@ -22,8 +22,8 @@ def floats(name: str, values: ArrayLike, rule: Rule | None = None) -> Array:
         array = given.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         if name == "expiry":
-            checks.not_a_date(name, values)
             checks.not_a_date(name, next(np.asarray(values, dtype=object).flat, None))
+            checks.not_a_date(name, values)
         raise InputError(f"{name}={values!r:.60} must be a number or an array of them") from None
     if isinstance(values, np.ma.MaskedArray):
         array = np.where(values.mask, np.nan, array)

@@ -52,10 +52,10 @@ class Curve:
     def accrued(self, years: ArrayLike) -> Real:
         """The integral of the forward rate from today: minus the logarithm of the discount."""
         if self.is_flat:
-            return self.rates[0] * np.asarray(years, dtype=float)
+            return self.rates[0] * _spans(years)
         knots, totals, forwards = self.pieces
         piece = self._piece(years)
-        return totals[piece] + forwards[piece] * (np.asarray(years, dtype=float) - knots[piece])
+        return totals[piece] + forwards[piece] * (_spans(years) - knots[piece])
 
     def discount(self, years: ArrayLike) -> Real:
         """What one unit paid after `years` is worth today."""
@@ -67,7 +67,7 @@ class Curve:
 
     def forward(self, start: ArrayLike, end: ArrayLike) -> Real:
         """The mean rate from `start` to `end`; where they are equal, the rate just after."""
-        first, span = self._piece(start), np.subtract(end, start, dtype=float)
+        first, span = self._piece(start), _spans(end) - _spans(start)
         with np.errstate(divide="ignore", invalid="ignore"):
             mean = (self.accrued(end) - self.accrued(start)) / span
         return np.where(first == self._piece(end), self.pieces[2][first] + 0 * span, mean)[()]
@@ -93,7 +93,16 @@ class Curve:
         return knots[:-1], totals[:-1], np.diff(totals) / np.diff(knots)
 
     def _piece(self, years: ArrayLike) -> Real:
-        return np.searchsorted(self.pieces[0][1:], np.asarray(years, dtype=float), side="right")
+        return np.searchsorted(self.pieces[0][1:], _spans(years), side="right")
+
+
+def _spans(years: ArrayLike) -> Array:
+    given = np.asarray(years)
+    if given.dtype.kind not in "fiu":  # NumPy would turn a date into a count of days
+        for value in given.flat:
+            checks.not_a_date("years", value)
+            checks.finite("years", value)
+    return given.astype(float, copy=False)
 
 
 Rate = float | Curve

@@ -78,6 +78,8 @@ def test_a_date_for_an_expiry_is_told_how_to_become_years(date):
     with pytest.raises(pde.InputError, match="is a date, but years"):
         pde.European("put", 1, date)
     with pytest.raises(pde.InputError, match="is a date, but years"):
+        CURVE.discount(date)
+    with pytest.raises(pde.InputError, match="is a date, but years"):
         pde.black_scholes("put", strike=1, expiry=[date], spot=1, rate=0, vol=0.2)
 
 
