@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from replicate.hedging.listed import Limits
 
 _TRADES = ["root", "kind", "strike", "expiry", "quantity", "price"]
+_ORDERS = [*_TRADES[:-1], "bid", "ask"]
 
 
 def advise(
@@ -178,16 +179,17 @@ def _hedged_legs(found: Situation, as_a_whole: bool) -> pd.DataFrame:
 
 def _trades(now: Snapshot, orders: Orders) -> tuple[pd.DataFrame, float]:
     """The options at the touch and then the stock, with what the options' spreads cost."""
-    rows, spreads = [], 0.0
-    if orders.options is not None and len(orders.options):
+    rows, spreads, options = [], 0.0, orders.options
+    if options is not None and len(options):
         if now.chain is None:
             raise InputError("the policy trades options, which needs their quotes; pass chain=")
-        carry = {name: getattr(now, name) for name in ("rate", "dividend_yield", "dividends")}
-        sizes = now.legs["multiplier"].tolist()[:1] or [now.chain.listing().multiplier]
-        for each in mark(now.chain, orders.options, spot=now.spot, **carry).itertuples():
-            price = each.ask if each.quantity > 0 else each.bid
-            rows.append((each.root, each.kind, each.strike, each.expiry, each.quantity, price))
-            spreads += each.quantity * (price - each.price) * sizes[0]
+        if not {"bid", "ask"} <= set(options):
+            carry = {name: getattr(now, name) for name in ("rate", "dividend_yield", "dividends")}
+            options = mark(now.chain, options, spot=now.spot, **carry)
+        sizes = now.legs["multiplier"].tolist() or [now.chain.listing().multiplier]
+        for *terms, quantity, bid, ask in zip(*(options[x].tolist() for x in _ORDERS), strict=True):
+            rows.append((*terms, quantity, ask if quantity > 0 else bid))
+            spreads += abs(quantity) * (ask - bid) / 2 * sizes[0]
         rows.sort(key=lambda row: (row[3], row[2]))
     if amount(orders.shares - now.shares) != "0":
         rows.append(("", "stock", np.nan, pd.NaT, orders.shares - now.shares, now.spot))

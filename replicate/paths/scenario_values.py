@@ -45,7 +45,7 @@ def shocked(marks: Columns, moves: Array, shifts: Array) -> Array:
 def noise(marks: Columns) -> Array:
     """The deviation of each mark's own error, for one share: no other contract hedges it."""
     roughness = np.array([s.shape.roughness if s.shape else 0.0 for s in marks["series"]])
-    spread = np.nan_to_num(np.maximum(marks["ask"] - marks["bid"], 0.0))
+    spread = np.where(np.isin(marks["mark"], ("quote", "middle")), marks["ask"] - marks["bid"], 0.0)
     in_vol = np.hypot(_LEAST_NOISE, roughness) * marks["vol"] * marks["vega"]
     return np.asarray(np.hypot(in_vol, _SPREAD_NOISE * spread / 2) * (marks["years"] > 0))
 

@@ -17,6 +17,7 @@ _MOST_DAYS = 2_520
 _WILDEST = 10.0  # deviations; beyond that a return is more often an unadjusted split
 _PREMIUM = 0.95  # what comes, over what was implied
 _IMPLIED_WEIGHT = 2 / 3
+_LEAST_OF_IMPLIED = 0.85  # a calm history cannot talk down a market that expects news
 _LEVEL_DOUBT = 0.15  # in today's volatility; it also parts the repeats of a short history
 _LAST_HOURS = 0.25  # of a day; nearer the close than this, a hedge is for tomorrow's
 # Options are seldom marked at the same instant as the stock. In deviations of a day's return:
@@ -130,8 +131,10 @@ def _horizon(board: Board, closes: int, forecast: float) -> Horizon:
     for series in board.around(0.0, lambda s: s.settlement >= end and len(s.smile[0]) > 0)[:1]:
         assert series.shape is not None
         implied = _PREMIUM * series.shape.vol * (series.years / series.sessions) ** 0.5
-        # A stale or calm history cannot talk a jumpy market down by more than a quarter.
-        forecast = max(implied**_IMPLIED_WEIGHT * forecast ** (1 - _IMPLIED_WEIGHT), 0.75 * implied)
+        forecast = max(
+            implied**_IMPLIED_WEIGHT * forecast ** (1 - _IMPLIED_WEIGHT),
+            _LEAST_OF_IMPLIED * implied,
+        )
     return Horizon(end, closes, sessions, forecast * sessions**0.5)
 
 

@@ -26,6 +26,7 @@ Dated = tuple[tuple[pd.Timestamp, float], ...]  # cash by ex-date, in a form tha
 
 _DAY = pd.Timedelta(days=1)
 _NEAREST_PAIRS, _NEAREST_TRADES, _NEAREST_AMERICAN = 11, 5, 3
+_WIDEST = 0.01  # of the strike
 _LEAST_TIME_VALUE = 0.05  # of the price, for an in-the-money quote to tell its volatility
 _OVERNIGHT, _SHUT = 0.2, 0.1  # shares of a day's variance: before the open, and on a day off
 
@@ -39,7 +40,9 @@ class Series:
         self.strike, self.call = board.strike[self.rows], board.call[self.rows]
         self.bid, self.ask = bid, ask = board.bid[self.rows], board.ask[self.rows]
         current = ~left_over(Rows(self.strike, self.call, bid, ask), board.chain.spot)
-        self.mid = np.where((bid > 0) & (ask >= bid) & current, (bid + ask) / 2, np.nan)
+        # A token bid under a far ask, such as 0.05 to 3,000, has no middle to speak of.
+        token = (ask > 3 * bid) & (ask - bid > _WIDEST * self.strike)
+        self.mid = np.where((bid > 0) & (ask >= bid) & current & ~token, (bid + ask) / 2, np.nan)
         self.listing = board.chain.listing(root)
         self.american, self.future = self.listing.american, self.listing.underlying == "future"
         self.settlement = board.chain.settlement(expiry, root)

@@ -165,7 +165,8 @@ class Plan:
 
     def orders(self) -> Orders:
         rows = np.flatnonzero(self.trades)
-        options = pd.DataFrame(self.universe.terms(rows) | {"quantity": self.trades[rows]})
+        quotes = {name: self.universe.marks[name][rows] for name in ("bid", "ask")}
+        options = pd.DataFrame(self.universe.terms(rows) | {"quantity": self.trades[rows]} | quotes)
         after = self.universe.profits(
             self.unseen, (self.universe.held + self.trades)[None], np.array([self.shares])
         )

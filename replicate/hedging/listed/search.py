@@ -12,7 +12,8 @@ from replicate.hedging.listed.program import Program, Solution
 _NOTHING = 1e-5  # a trade whose risk is this share of the book's
 _SETTLED = 1e-4  # a gain, as a share of the objective, that is not worth another step
 _NEAR_ENOUGH = 0.01  # the share of the objective that rounding may lose unchallenged
-_ALL_AT_ONCE, _TRIES, _MOST_STEPS, _MOST_NODES = 40, 2, 200, 120
+_ALL_AT_ONCE, _ONE_BY_ONE = 40, 20  # instruments
+_TRIES, _MOST_STEPS, _MOST_NODES = 2, 200, 60
 
 
 def select(program: Program, most: int | None) -> Solution:
@@ -75,12 +76,15 @@ def make_whole(program: Program, relaxed: Solution, lot: Array) -> Solution:
         if not pending:
             break
         node, open_ = pending.pop()
-        # The coarsest contract first, so that finer ones can make up for its rounding.
-        pick = int(np.argmax(np.where(open_, np.abs(node.x), -1.0)))
-        rest, x, children = open_ & (np.arange(len(lot)) != pick), node.x.copy(), []
-        below = np.floor(node.x[pick] / lot[pick])
-        for count in np.unique(np.clip([below, below + 1], lowest[pick], highest[pick])):
-            x[pick] = count * lot[pick]
+        # The largest trade first, so that the others can make up for its rounding. Of many, half
+        # are rounded at once.
+        order = np.argsort(np.where(open_, -np.abs(node.x), 1.0))
+        picks = order[: open_.sum() // 2 if open_.sum() > _ONE_BY_ONE else 1]
+        rest, x, children = open_.copy(), node.x.copy(), []
+        rest[picks], exact = False, node.x[picks] / lot[picks]
+        ways = [np.round(exact)] if len(picks) > 1 else [np.floor(exact), np.floor(exact) + 1]
+        for counts in np.unique(np.clip(ways, lowest[picks], highest[picks]), axis=0):
+            x[picks] = counts * lot[picks]
             children.append(program.solve(rest | stock, x))
         if rest.any():
             children.sort(key=_merit, reverse=True)
