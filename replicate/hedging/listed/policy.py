@@ -16,7 +16,7 @@ from pdesolvers.errors import DataWarning, InputError
 from replicate.hedging.listed import instruments
 from replicate.hedging.listed.limits import Limits
 from replicate.hedging.listed.program import Program
-from replicate.hedging.listed.search import make_whole, select
+from replicate.hedging.listed.search import select, whole
 from replicate.hedging.listed.stating import Statement
 from replicate.hedging.listed.universe import Universe, board_at, gather, ticker_of
 from replicate.hedging.snapshot import Orders, Snapshot
@@ -193,11 +193,11 @@ def _solved(hedge: ListedHedge, statement: Statement, unseen: Scenarios) -> Plan
     if solution.missed:
         raise InputError(_unmet(program, limits, solution.missed, len(statement.options)))
     if limits.whole:
-        solution = make_whole(program, solution, statement.lot)
+        solution = whole(program, solution, statement.lot, limits.trades)
     if solution.missed:
         raise InputError(
             f"no whole numbers of contracts were found that meet the limit on "
-            f"{' and '.join(solution.missed)}; widen it, or pass Limits(whole=False)"
+            f"{' and '.join(solution.missed)}; widen it, or allow more trades or parts of contracts"
         )
     amounts, trades = solution.x / statement.lot, np.zeros(len(statement.universe.held))
     trades[statement.options] = amounts[:-1].round() + 0.0 if limits.whole else amounts[:-1]
@@ -207,6 +207,11 @@ def _solved(hedge: ListedHedge, statement: Statement, unseen: Scenarios) -> Plan
 def _unmet(program: Program, limits: Limits, missed: tuple[str, ...], options: int) -> str:
     """Name the limits that conflict: drop each that is not needed for the rest to fail."""
     named = [block for block in program.blocks if block.name]
+    if limits.trades and not select(replace(program, blocks=named), 4 * limits.trades).missed:
+        return (
+            f"no hedge within trades={limits.trades} was found that meets the limit on "
+            f"{' and '.join(missed)}; allow more trades, or widen it"
+        )
     for block in sorted(named, key=lambda block: block.name in missed):
         rest = [other for other in named if other is not block]
         if rest and select(replace(program, blocks=rest), limits.trades).missed:

@@ -4,6 +4,8 @@ Both are hard problems. These searches give good answers that keep every limit, 
 ones; with neither a most number of trades nor whole contracts, the answer is the optimum.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pdesolvers.arrays import Array, BoolArray, IntArray
@@ -13,7 +15,7 @@ _NOTHING = 1e-5  # a trade whose risk is this share of the book's
 _SETTLED = 1e-4  # a gain, as a share of the objective, that is not worth another step
 _NEAR_ENOUGH = 0.01  # the share of the objective that rounding may lose unchallenged
 _ALL_AT_ONCE, _ONE_BY_ONE = 40, 20  # instruments
-_TRIES, _MOST_STEPS, _MOST_NODES = 2, 200, 60
+_TRIES, _MOST_STEPS, _MOST_NODES, _MOST_BARRED = 2, 200, 60, 12
 
 
 def select(program: Program, most: int | None) -> Solution:
@@ -59,7 +61,21 @@ def select(program: Program, most: int | None) -> Solution:
     return best
 
 
-def make_whole(program: Program, relaxed: Solution, lot: Array) -> Solution:
+def whole(program: Program, relaxed: Solution, lot: Array, most: int | None) -> Solution:
+    """Whole contracts. If no rounding keeps the limits, the coarsest option gives way."""
+    found = _rounded(program, relaxed, lot)
+    for _ in range(_MOST_BARRED):
+        if not found.missed or relaxed.missed or not relaxed.x[:-1].any():
+            break
+        barred = np.arange(len(lot)) == np.argmax(lot[:-1] * (relaxed.x[:-1] != 0))
+        lower, upper = (np.where(barred, 0.0, side) for side in (program.lower, program.upper))
+        program = replace(program, lower=lower, upper=upper)
+        if not (relaxed := select(program, most)).missed:
+            found = _rounded(program, relaxed, lot)
+    return found
+
+
+def _rounded(program: Program, relaxed: Solution, lot: Array) -> Solution:
     """Whole multiples of `lot` for the options in use, by a depth-first search of roundings."""
     stock = np.zeros(len(lot), bool)
     stock[-1] = program.lower[-1] < program.upper[-1]

@@ -176,6 +176,11 @@ def test_bounds_on_greeks_force_trades_that_cost_alone_would_not(advise):
     assert after["gamma"] > -1e-3
 
 
+def test_other_options_are_tried_when_no_rounding_of_the_first_keeps_a_limit(advise, book):
+    advice = advise(book.assign(quantity=[-4, -4, 1]), trades=1, vega=2)
+    assert abs(advice.risk.loc["vega", "after"]) <= 2
+
+
 def test_stock_that_must_be_kept_is_hedged_with_options(advise):
     advice = advise(
         pd.DataFrame({"kind": ["stock"], "quantity": [5000]}), stock=False, buy_only=True
