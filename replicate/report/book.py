@@ -15,7 +15,13 @@ def held_on(positions: pd.DataFrame, chain: Chain, symbol: str) -> pd.DataFrame:
     """The rows on this underlying, so that one file can serve every symbol of a job."""
     tickers = {chain.listing(root).ticker for root in chain.roots if root}
     tickers = tickers or {underlying_of(symbol)}
-    own = positions[(positions["root"] == "") | positions["root"].map(underlying_of).isin(tickers)]
+    blank, named = positions["root"] == "", positions["root"].map(underlying_of)
+    if blank.any() and not (blank | named.isin(tickers)).all():
+        raise InputError(
+            f"{blank.sum()} of the positions have no root, and some are in other underlyings; "
+            "give every row its root"
+        )
+    own = positions[blank | named.isin(tickers)]
     if own.empty and len(positions):
         raise InputError(
             f"the positions are all in {', '.join(positions['root'].unique()[:5])}, and none in "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from replicate.report.measures import FEWEST_DAYS, LIKE_TENOR
+from replicate.report.measures import FEWEST_DAYS, LIKE_TENOR, TENOR
 
 NAMES = {
     "atm_vol": "At-the-money volatility",
@@ -104,16 +104,20 @@ def _extremes(days: pd.DataFrame) -> Iterator[Finding]:
 
 def _against_the_cone(days: pd.DataFrame, cone: pd.DataFrame) -> Iterator[Finding]:
     today = days.iloc[-1]
-    distances = np.abs(np.log(cone["days"].to_numpy() / today["days"]))
-    if len(cone) and distances.min() <= math.log(LIKE_TENOR):
-        row = cone.iloc[distances.argmin()]
-        if today["atm_vol"] > row["p90"] or today["atm_vol"] < row["p10"]:
-            yield Finding(
-                "realised",
-                f"Implied volatility of {today['atm_vol']:.1%} is "
-                f"{'above' if today['atm_vol'] > row['p90'] else 'below'} what nine in ten "
-                f"{row['days']:.0f}-day windows of history realised.",
-            )
+    for name, vol, tenor in (
+        ("Implied", today["atm_vol"], today["days"]),
+        ("Realised", today["realised_vol"], TENOR),
+    ):
+        distances = np.abs(np.log(cone["days"].to_numpy() / tenor))
+        if len(cone) and distances.min() <= math.log(LIKE_TENOR):
+            row = cone.iloc[distances.argmin()]
+            if vol > row["p90"] or vol < row["p10"]:
+                side = "above" if vol > row["p90"] else "below"
+                yield Finding(
+                    "realised",
+                    f"{name} volatility, at {vol:.1%}, is {side} "
+                    f"that of nine in ten {row['days']:.0f}-day windows of history.",
+                )
 
 
 def _term(days: pd.DataFrame, term: pd.DataFrame) -> Iterator[Finding]:

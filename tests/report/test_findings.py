@@ -38,6 +38,13 @@ def test_an_ordinary_day_has_no_findings_and_a_crash_has():
     ]
 
 
+def test_volatility_outside_the_cone_is_unusual():
+    cone = pd.DataFrame({"days": [7, 30], "p10": [0.01, 0.1], "p90": [0.9, 0.3]})
+    assert [
+        each.text for each in findings.unusual(days_of([0.2], realised_vol=0.35), cone, NO_TERM)
+    ] == ["Realised volatility, at 35.0%, is above that of nine in ten 30-day windows of history."]
+
+
 def test_the_cone_of_a_lognormal_history_is_the_chi_squared_one(lognormal):
     from scipy.stats import chi2
 

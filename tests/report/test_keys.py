@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import replicate as rp
+from replicate.report.book import held_on
 
 
 def report(desk):
@@ -68,6 +69,15 @@ def test_a_books_advice_is_that_of_advise_and_outlives_its_file(desk, quotes):
     done = desk.run().loc["ACME"]
     assert done["status"] == "new"
     assert done["problems"][0].startswith("the book: book.csv cannot be opened")
+
+
+@pytest.mark.parametrize(
+    ("roots", "message"), [(["QQQ"], "none in ACME"), (["ACME", "", "QQQ"], "every row its root")]
+)
+def test_rows_that_may_be_another_underlyings_are_never_hedged(quotes, roots, message):
+    chain = rp.read_chain(quotes().assign(root="ACME"))
+    with pytest.raises(rp.InputError, match=message):
+        held_on(pd.DataFrame({"root": roots}), chain, "ACME")
 
 
 def test_pages_name_files_but_not_their_folders(desk, tmp_path):

@@ -243,7 +243,7 @@ def test_a_version_2_job_and_store_open(tmp_path):
     report = json.loads(page.with_suffix(".json").read_text())
     assert report["headline"]["spot"] == 400
     assert all(report[name] for name in ("term", "cone", "density", "heston", "book"))
-    for text in ("The book in book.csv", "Open interest", "Implied density", "Stress"):
+    for text in ("XSP in book.csv", "Open interest", "Implied density", "Stress"):
         assert text in page.read_text(encoding="utf-8")
 
 

@@ -70,5 +70,6 @@ def _days_axis(days: np.ndarray, title: str) -> Figure:
     axis: Figure = {"title": {"text": title}, "hoverformat": ".1f"}
     if days.max() < 8 * days.min():
         return axis
-    ticks = [1, 3, 7, 14, 30, 91, 182, 365, 1095]
-    return axis | {"type": "log", "tickvals": ticks, "tickformat": "d", "tickangle": 0}
+    ticks = [1, 3, 7, 14, 30, 91, 182, 365, 730]
+    labels = {"tickvals": ticks, "ticktext": list(map(str, ticks)), "tickangle": 0}
+    return axis | labels | {"type": "log"}
