@@ -64,10 +64,9 @@ def analyse(inputs: Inputs, threads: int = 1) -> Results:
         if isinstance(advice := _advice(inputs, smiles), str):
             failures[BOOK], advice = advice, None
 
-    expiries, deltas = tables["expiries"], tables["surface"]
     fields = {
-        "headline": measures.headline(expiries, deltas, inputs.history, inputs.chain.spot),
-        "gaps": verdicts.gaps(expiries, deltas),
+        "headline": measures.headline(tables, inputs.history, inputs.chain.spot),
+        "gaps": verdicts.gaps(tables["expiries"], tables["surface"]),
         "fit": surface and _fit(surface),
         "heston": heston and yardsticks.parameters(heston),
         "book": advice,

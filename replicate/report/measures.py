@@ -1,6 +1,7 @@
 """A smile in a desk's terms: volatilities by delta, and a day's headline."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from scipy.special import ndtri
 
 from pdesolvers.arrays import Array
 from replicate.report import realised
+from replicate.report.term import level_at
 
 DELTAS = (-0.05, -0.10, -0.25, 0.5, 0.25, 0.10, 0.05)  # forward deltas; 0.5 marks the forward
 TENOR = 30.0  # days, at which runs are compared with each other
@@ -44,30 +46,42 @@ def shape(vols: Array) -> dict[str, float]:
     return {"atm_vol": level, "risk_reversal": call - put, "butterfly": (call + put) / 2 - level}
 
 
-def at_tenor(days: Array, surface: Array, tenor: float = TENOR) -> dict[str, float]:
-    """`shape` at `tenor`, linear in total variance; at the nearest expiry if none brackets it."""
+def at_tenor(days: Array, surface: Array) -> dict[str, float]:
+    """`shape` at `TENOR`, linear in total variance; at the nearest expiry if none brackets it."""
     quoted = ~np.isnan(surface[:, DELTAS.index(0.5)])
     if quoted.any():
         days, surface = days[quoted], surface[quoted]
-    tenor = float(np.clip(tenor, days[0], days[-1]))
+    tenor = float(np.clip(TENOR, days[0], days[-1]))
     weights = np.array([np.interp(tenor, days, unit) for unit in np.eye(len(days))])
     variance = (weights * days)[weights > 0] @ surface[weights > 0] ** 2
     return {"days": tenor} | shape(np.sqrt(variance / tenor))
 
 
 def headline(
-    expiries: pd.DataFrame, surface: pd.DataFrame, history: pd.Series, spot: float | None
+    tables: Mapping[str, pd.DataFrame], history: pd.Series, spot: float | None
 ) -> dict[str, float]:
-    """The figures that are followed from day to day."""
-    days, vols = expiries["days"].to_numpy(), surface["market_vol"].to_numpy()
-    near, far = (at_tenor(days, vols.reshape(len(days), -1), each) for each in (TENOR, FAR_TENOR))
-    reached = max(abs(near["days"] / TENOR - 1), abs(far["days"] / FAR_TENOR - 1)) <= _NEAR_ENOUGH
-    first = expiries.iloc[0]
+    """The figures that are followed from day to day, from the expiries, surface and term."""
+    days, vols = tables["expiries"]["days"].to_numpy(), tables["surface"]["market_vol"].to_numpy()
+    first = tables["expiries"].iloc[0]
+    near, level = (
+        at_tenor(days, vols.reshape(len(days), -1)),
+        level_at(tables["term"], np.r_[TENOR]),
+    )
+    if near["days"] == TENOR and np.isfinite(level[0]):  # from all the expiries, priced or not
+        near["atm_vol"] = float(level[0])
     return near | {
-        "term_slope": far["atm_vol"] - near["atm_vol"] if reached else math.nan,
+        "term_slope": slope(tables["term"]),
         "realised_vol": realised.latest(history, TENOR),
         "spot": spot or first["forward"] * math.exp(-first["rate"] * first["days"] / 365),
     }
+
+
+def slope(term: pd.DataFrame) -> float:
+    """The level at `FAR_TENOR` less that at `TENOR`; NaN unless the expiries come near both."""
+    tenors = np.array([TENOR, FAR_TENOR])
+    days = np.clip(tenors, term["days"].min(), term["days"].max())
+    near, far = level_at(term, days)
+    return float(far - near) if (np.abs(days / tenors - 1) <= _NEAR_ENOUGH).all() else math.nan
 
 
 def delta_label(delta: float) -> str:

@@ -68,7 +68,7 @@ class Page:
             "marked": marked.iloc[np.argsort(-marked["edge"].abs())].to_dict("records"),
             "judged": int((quotes["usual_vol"].notna() & quotes["edge"].notna()).sum()),
             "sections": list(map(self._section, self._expiries)),
-            "cone": cone.assign(implied=level_at(term, cone["days"])).to_dict("records"),
+            "cone": cone.assign(implied=level_at(term, cone["days"].to_numpy())).to_dict("records"),
             "events": term[term["event_move"].notna()].to_dict("records"),
             "term": term.to_dict("records"),
             "figures": self._figures(),

@@ -36,7 +36,7 @@ def of_surface(surface: VolSurface) -> pd.DataFrame:
     return table.assign(event=names, event_move=moves).astype({"event": "str"})
 
 
-def level_at(term: pd.DataFrame, days: pd.Series) -> Array:
+def level_at(term: pd.DataFrame, days: Array) -> Array:
     """Linear in total variance between the expiries, and NaN beyond them."""
     if term.empty:
         return np.full(len(days), np.nan)

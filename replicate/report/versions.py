@@ -56,7 +56,8 @@ class Reader:
 
 def _digest_of_version_1(run: Run) -> dict[str, Any]:
     expiries, surface = run.table("expiries"), run.table("surface")
-    headline = measures.headline(expiries, surface, _history(run), run.record()["chain"]["spot"])
+    tables = {"expiries": expiries, "surface": surface, "term": term.of_expiries(expiries)}
+    headline = measures.headline(tables, _history(run), run.record()["chain"]["spot"])
     return {"headline": headline, "gaps": verdicts.gaps(expiries, surface)}
 
 

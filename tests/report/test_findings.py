@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from replicate.report import findings, realised, term
+from replicate.report import findings, measures, realised, term
 from replicate.report.job import Settings
 from replicate.report.tenors import needed_expiries
 
@@ -55,6 +55,15 @@ def test_the_cone_of_a_lognormal_history_is_the_chi_squared_one(lognormal):
     by_hand = np.sqrt(252 * (np.log(history).diff()[-21:] ** 2).mean())
     assert month["latest"] == pytest.approx(by_hand) == realised.latest(history, 30)
     assert realised.cone(history[:40])["days"].tolist() == [7, 14]
+
+
+@pytest.mark.parametrize(
+    ("days", "slope"), [([10, 120], 0.0212), ([35, 80], 0.1), ([45, 120], np.nan), ([], np.nan)]
+)
+def test_the_slope_needs_expiries_around_or_near_its_tenors(days, slope):
+    # At 30 and 91 days, the first has total variances of 2.291 and 8.058.
+    table = pd.DataFrame({"days": days, "atm_vol": [0.2, 0.3][: len(days)]}, dtype=float)
+    assert measures.slope(table) == pytest.approx(slope, abs=1e-3, nan_ok=True)
 
 
 def test_only_a_plain_bump_is_an_unnamed_event():
