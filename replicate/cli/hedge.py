@@ -14,7 +14,8 @@ def hedge(
     date: Annotated[
         str | None,
         Option(
-            help="A date, for its close, or a time in New York: '2019-02-15 10:00'.  [default: now]"
+            help="A date, for its close, or the exchange's time: '2019-02-15 10:00'.  "
+            "[default: now]"
         ),
     ] = None,
     time: Annotated[
@@ -34,6 +35,12 @@ def hedge(
     history: Annotated[
         str | None, Option(help="Closes up to now, to check that volatility is still as fitted.")
     ] = None,
+    root: Annotated[
+        str | None, Option(help="Such as SPX or ODAX: it sets the hours, and when this settles.")
+    ] = None,
+    exchange: Annotated[
+        str | None, Option(help="Whose hours to keep, such as XLON or XTKS.  [default: New York]")
+    ] = None,
 ) -> None:
     """Say how many shares to hold, and to trade, under a saved strategy.
 
@@ -45,19 +52,22 @@ def hedge(
 
     import replicate as rp
     from pdesolvers import checks
+    from replicate.cli import hedge_clock, inputs
     from replicate.cli import hedge_remarks as remarks
-    from replicate.cli import inputs
     from replicate.market.tables.timestamps import parse_day
 
     output.announce_compilation()
     saved = rp.load(strategy)
     if date is not None and time is not None:
         raise rp.InputError("date= and time= both say when it is; pass one of them")
+    left = ""
     if time is None:
         if saved.dates is None:
             raise rp.InputError(f"{strategy} was fitted without dates; pass time= in years")
-        date = date or remarks.on_the_clock(saved.dates)
-        time = remarks.time_of(saved, saved.dates, date)
+        now = hedge_clock.when(saved, date, root, exchange)
+        date, time, left = now.date, now.time, now.left
+    elif root or exchange:
+        raise rp.InputError("root= and exchange= place a date on a market's clock; pass date=")
     quantity, holding = checks.finite("quantity", quantity), checks.finite("holding", holding)
     remarks.warn_of_a_double_negative(saved.option, quantity)
     each = holding / abs(quantity) if quantity else None
@@ -102,7 +112,6 @@ def hedge(
         advice["listed"] = listed.to_dict("records")
         output.print_json({**when, "value": value, "delta": delta, **advice})
         return
-    left = remarks.hours_left(saved.dates, date) if date and saved.dates is not None else ""
     print(f"Position  {position}")
     print(f"Now       {date or f'{time:g} years in'}{left}, spot {spot:g}")
     if settled:

@@ -1,4 +1,4 @@
-"""What `replicate hedge` says of the side held, of the time, and of the age of a fit."""
+"""What `replicate hedge` says of the side held, and of the age of a fit."""
 
 import math
 import warnings
@@ -8,8 +8,6 @@ import pandas as pd
 
 import replicate as rp
 from replicate.contracts import Contract, title
-from replicate.market.exchanges import EXCHANGES, US
-from replicate.paths.dates import day_and_rest, exchange_keeping
 
 _DEVIATIONS = 2.0  # of the spot's move since the fit
 _VOL_CHANGE = 1.25  # either way, in the forecast
@@ -37,33 +35,6 @@ def warn_of_a_double_negative(option: Contract, sold: float) -> None:
             f"you are taken to be {sides(option, sold)}. If you are short those options, pass "
             f"quantity={-sold:g}"
         )
-
-
-def on_the_clock(dates: pd.DatetimeIndex) -> str:
-    """The time in New York, or in UTC for a market of every day; only the date for any other."""
-    exchange = exchange_keeping(dates)
-    if exchange.calendar is None:
-        return f"{pd.Timestamp.now():%Y-%m-%d}"
-    return f"{pd.Timestamp.now(exchange.zone):%Y-%m-%d %H:%M}"
-
-
-def time_of(saved: rp.Strategy, dates: pd.DatetimeIndex, date: str) -> float:
-    """As `Strategy.time`, but any later date stands for the expiry."""
-    if day_and_rest(dates, date)[0] <= dates[-1]:
-        return saved.time(date)
-    _warn(f"date={date} is outside this strategy's life: it expired on {dates[-1]:%Y-%m-%d}")
-    return saved.option.expiry
-
-
-def hours_left(dates: pd.DatetimeIndex, date: str) -> str:
-    """Words for the time left, during the last day."""
-    day, rest = day_and_rest(dates, date)
-    if day != dates[-1] or not rest or (dates.day_of_week > 4).any():
-        return ""
-    from replicate.market.tables.timestamps import parse_moment
-
-    left = EXCHANGES[US].local(day) - EXCHANGES[US].local(parse_moment("date", date))
-    return f", {left / pd.Timedelta(hours=1):.3g} hours before the close in New York"
 
 
 def fitted(saved: rp.Strategy, time: float) -> str:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import Chain, last_close, load_chain, load_history, sample_history
+from replicate.market.calendars import exchange_keeping
 from replicate.market.tables.timestamps import parse_day
-from replicate.paths.dates import exchange_keeping
 
 
 @contextmanager

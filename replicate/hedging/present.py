@@ -4,28 +4,35 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from pdesolvers import checks
 from pdesolvers.errors import DataWarning, InputError
-from replicate.hedging.timeline import dated_closes, year_of
+from replicate.hedging.timeline import dated_closes
 from replicate.market import Chain, last_close
-from replicate.market.exchanges import CRYPTO, EXCHANGES, INDIA, US, Exchange
+from replicate.market.calendars import closes_kept, exchange_keeping
+from replicate.market.exchanges import EXCHANGES, Exchange
 from replicate.market.tables.timestamps import Moment, parse_moment
 
 _SAME_SPOT = 0.002
 _LEAP = 0.2  # in the logarithm: a move since the last close that is more often a slip
 _YEAR = 250  # closes
+_DAY, _TICK = pd.Timedelta(days=1), pd.Timedelta(seconds=1)
 
 
 @dataclass(frozen=True, eq=False)
 class Present:
-    """`closes` are those known at `time`, which is zone-free on the `exchange`'s clock."""
+    """`closes` are those known at `time`, which is zone-free on the `exchange`'s clock.
+
+    `dates` are all of the history's: the later ones tell its holidays, and nothing of its prices.
+    """
 
     exchange: Exchange
     time: pd.Timestamp
     spot: float
     closes: pd.Series
+    dates: pd.DatetimeIndex
 
     @property
     def closes_to_spot(self) -> pd.Series:
@@ -34,20 +41,24 @@ class Present:
         before = self.closes.iloc[: self.closes.index.searchsorted(today)]
         return pd.concat([before, pd.Series([self.spot], [today])])
 
+    def closes_until(self, end: pd.Timestamp) -> pd.DatetimeIndex:
+        """The closing times after today's, up to a local time."""
+        ahead = closes_kept(self.exchange, self.dates, self.time.normalize() + _DAY, end)
+        return ahead[ahead <= end]
+
 
 def at_a_spot(
     closes: pd.Series, calendar: str | None, time: Moment | None, spot: float | None
 ) -> Present:
     """Without a `time`, the history's last close; without a `spot`, the last close known."""
-    exchange = EXCHANGES[calendar or calendar_of(closes)]
-    if time is None:
-        now = exchange.local(closes.index[-1])
-    else:
-        now = exchange.local(parse_moment("time", time))
-        if exchange.closes(now, now).empty:
-            now = exchange.last_close(now)
+    moment = closes.index[-1] if time is None else parse_moment("time", time)
+    exchange = _exchange(closes, calendar, moment)
+    now = _now(exchange, closes.index, moment, spot is not None)
     known = _known_at(closes, exchange, now)
-    missed = exchange.count(exchange.local(known.index[-1]), now)
+    if np.median(np.diff(known.index[-_YEAR:].to_numpy())) > np.timedelta64(4, "D"):
+        raise InputError("the history's closes are not daily, as the hedge needs; pass daily ones")
+    since = known.index[-1] + _DAY
+    missed = int((closes_kept(exchange, closes.index, since, now) <= now).sum())
     ends = f"the history's last close by {now:%Y-%m-%d %H:%M} is that of {known.index[-1]:%Y-%m-%d}"
     if spot is None and missed:
         raise InputError(f"{ends}, which is not the spot; pass spot=, or a longer history")
@@ -57,7 +68,12 @@ def at_a_spot(
         _warn(f"{ends}, so the volatility and the hedge miss what came since; bring it up to date")
     known = _in_the_units_of_strikes(known, spot)
     spot = float(known.iloc[-1]) if spot is None else checks.positive("spot", spot)
-    return _checked(Present(exchange, now, spot, known))
+    if time is None and not math.isclose(spot, known.iloc[-1], rel_tol=1e-4):
+        _warn(
+            f"spot={spot:g} has no time, so it takes the place of the close of {now:%Y-%m-%d}, "
+            f"{known.iloc[-1]:g}; if it is a later price, pass time="
+        )
+    return _checked(Present(exchange, now, spot, known, closes.index))
 
 
 def dated_chain(chain: Chain, history: pd.Series, time: Moment | None, spot: float | None) -> Chain:
@@ -87,7 +103,7 @@ def at_a_chain(history: pd.Series, chain: Chain, spot: float) -> Present:
             f"the history ends on {known.index[-1]:%Y-%m-%d}, well before the quotes of "
             f"{now:%Y-%m-%d}; bring it up to date"
         )
-    present = Present(exchange, now, spot, known)
+    present = Present(exchange, now, spot, known, history.index)
     return present if history.attrs.get("adjusted") else _checked(present)
 
 
@@ -101,21 +117,38 @@ def daily_closes(history: pd.Series) -> pd.Series:
     return closes
 
 
-def calendar_of(closes: pd.Series) -> str | None:
-    """The calendar whose days the last year of closes kept; None for plain weekdays."""
-    if year_of(closes) == EXCHANGES[CRYPTO].closes_a_year:
-        return CRYPTO
-    days = closes.index[-_YEAR:]
-    if len(pd.bdate_range(days[0], days[-1])) > len(days):
-        for name in (US, INDIA):
-            if (
-                len(
-                    days.symmetric_difference(EXCHANGES[name].closes(days[0], days[-1]).normalize())
-                )
-                < 4
-            ):
-                return name
-    return None
+def as_the_history_writes(time: Moment | None, history: pd.Series) -> Moment | None:
+    """Where the history's dates are midnights with a zone, such a `time` is a bare date too."""
+    dates = getattr(history, "index", None)
+    if not (isinstance(dates, pd.DatetimeIndex) and dates.tz and dates.is_normalized):
+        return time
+    if isinstance(time, pd.Timestamp) and time.tz and time == time.tz_convert(dates.tz).normalize():
+        return time.tz_convert(dates.tz).tz_localize(None)
+    return time
+
+
+def _exchange(closes: pd.Series, calendar: str | None, time: pd.Timestamp) -> Exchange:
+    """The stated one, or else that whose holidays the history had kept by then."""
+    if calendar:
+        return EXCHANGES[calendar]
+    then = closes.index.searchsorted(time.tz_localize(None), "right")
+    return exchange_keeping(closes.index[: max(then, 1)])
+
+
+def _now(
+    exchange: Exchange, dates: pd.DatetimeIndex, time: pd.Timestamp, has_spot: bool
+) -> pd.Timestamp:
+    """The local time; on a day off, or before the opening with no new price, the last close."""
+    now = exchange.local(time)
+    today = now.normalize()
+    now = now + _TICK if now == today else now  # a local midnight would pass for the day's close
+    trades = len(closes_kept(exchange, dates, now, now)) > 0
+    if has_spot and exchange.calendar:  # the history may merely lack the day
+        trades = trades or len(exchange.closes(now, now)) > 0
+    if trades and (has_spot or now >= exchange.start_of(today)):
+        return now
+    earlier = closes_kept(exchange, dates, today - 30 * _DAY, today - _DAY)
+    return earlier[-1] if len(earlier) else now
 
 
 def _known_at(closes: pd.Series, exchange: Exchange, now: pd.Timestamp) -> pd.Series:

@@ -10,11 +10,13 @@ import pdesolvers as pde
 from pdesolvers.curve import Rate
 from pdesolvers.errors import InputError, SolverError
 from replicate.hedging.day import Day
+from replicate.hedging.present import Present
 from replicate.hedging.replication import Replication
 from replicate.hedging.timeline import Dated, Timeline, aligned
+from replicate.market.calendars import rest_of_day
 from replicate.market.listings import Listing
+from replicate.paths.volatility import forecast
 
-_NIGHT = 0.2  # the share of a day's variance that falls between the close and the next opening
 _MOST_STEPS = 1260
 
 
@@ -26,16 +28,19 @@ class Replay:
 
     Attributes:
         closes: Checked closes that end with the spot, dated today.
-        time: Now, on the clock of the `listing`'s exchange.
     """
 
     closes: pd.Series
-    time: pd.Timestamp
+    present: Present
     implied_vol: Dated | None
     rate: Dated | Rate
     dividend_yield: Dated | Rate
     dividends: pd.Series | None
     _timelines: dict[tuple[int, int], Timeline] = field(default_factory=dict)
+
+    def is_live(self, leg: Any, listing: Listing) -> bool:
+        now = self.present.time
+        return listing.years(now, leg.expiry) > 0 or now < self._settlement(leg, listing)
 
     def marked(self, leg: Any, listing: Listing) -> dict[str, Any]:
         """The marks of a live leg, for one share, with the `position` that replicates it."""
@@ -47,7 +52,7 @@ class Replay:
         discount = float(np.exp(-today.rate * today.time_left))
         return {
             "years": today.time_left,
-            "closes": listing.closes(self.time, leg.expiry),
+            "closes": listing.closes(self.present.time, leg.expiry),
             "forward": today._bare_spot
             * np.exp(-today.dividend_yield * today.time_left)
             / discount,
@@ -61,7 +66,23 @@ class Replay:
             "mark": "model",
             "position": position,
             "basis": basis,
+            "vol_ahead": self._vol_ahead(today),
         }
+
+    def _vol_ahead(self, today: Day) -> float:
+        """The back-test forecasts for the whole life throughout. This is for what is left of it."""
+        line = today._timeline
+        if line.source != "forecast" or not today.step:
+            return today.vol
+        left = max(today.steps - today.step, 1)
+        return float(line.per_year**0.5 * forecast(line.returns[1:], left)[-1])
+
+    def _settlement(self, leg: Any, listing: Listing) -> pd.Timestamp:
+        """A date on which the history has a close is no holiday, whatever the calendar says."""
+        usual = listing.settlement(leg.expiry)
+        if usual < leg.expiry and leg.expiry in self.present.dates:
+            return listing.exchange.local(leg.expiry)
+        return usual
 
     def _position(self, today: Day, entry: Day) -> tuple[float, str]:
         """The shares that the leg's seller holds, and why, if they are only the model's delta."""
@@ -76,11 +97,9 @@ class Replay:
 
     def _days(self, leg: Any, listing: Listing) -> tuple[Day, Day]:
         """Today and the entry. A leg opened before anything is known counts as opened today."""
-        dates, exchange = self.closes.index.normalize(), listing.exchange
-        settlement, now = listing.settlement(leg.expiry), len(dates) - 1
-        ahead = exchange.closes(dates[-1] + pd.Timedelta(days=1), settlement)
-        ahead = ahead[ahead <= settlement]
-        early = _share_of_a_day(listing, self.time, settlement, ahead)
+        dates, settlement = self.closes.index, self._settlement(leg, listing)
+        now, ahead = len(dates) - 1, self.present.closes_until(settlement)
+        early = _share_of_a_day(listing, self.present.time, settlement, ahead)
         kind = pde.American if listing.american else pde.European
         opened = now if pd.isna(leg.opened) else int(dates.searchsorted(leg.opened, "right")) - 1
         for entry in (max(opened, 0), now):
@@ -104,15 +123,11 @@ def _share_of_a_day(
 ) -> float:
     """The variance to settlement, in days, beyond that of the whole days which end at `ahead`."""
     exchange = listing.exchange
-
-    def to_the_close(time: pd.Timestamp) -> float:
-        close = exchange.local(time.normalize())
-        if exchange.opening is None:
-            return float(max((close - time) / pd.Timedelta(days=1), 0.0))
-        session = close - (time.normalize() + exchange.opening)
-        return float((1 - _NIGHT) * np.clip((close - time) / session, 0.0, 1.0))
-
-    today = to_the_close(now)
+    today, unused = rest_of_day(exchange, now), rest_of_day(exchange, settlement)
+    if now >= settlement:  # it trades on for some minutes, and may be exercised until then
+        left = listing.last_trading_time(settlement.normalize()) - now
+        return rest_of_day(exchange, settlement - left)
     if settlement.normalize() == now.normalize():
-        return max(today - to_the_close(settlement), 1e-3)
-    return today + (1 - to_the_close(settlement) if settlement not in ahead else 0.0)
+        return today - unused
+    ends_on_a_close = len(ahead) and ahead[-1].normalize() == settlement.normalize()
+    return today - unused + (0.0 if ends_on_a_close else 1.0)

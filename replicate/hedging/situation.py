@@ -14,6 +14,7 @@ from replicate.hedging.present import Present
 from replicate.hedging.replay import Replay
 from replicate.hedging.snapshot import Snapshot
 from replicate.hedging.timeline import Dated, Dividends, aligned, doubts
+from replicate.hedging.wording import contract_name
 from replicate.market import Chain
 from replicate.market.carry import dated_dividends, project_dividends
 from replicate.market.listings import Listing, listing_of
@@ -24,6 +25,8 @@ from replicate.surface.marks import board_of, mark
 TERMS = ["root", "kind", "strike", "expiry", "quantity", "multiplier", "opened", "hedge"]
 _MARKS = "years closes forward discount american bid ask price vol delta gamma vega theta mark"
 _ANNOUNCED = pd.Timedelta(days=14)  # before its ex-date, a dividend is as good as always known
+_LONG_WEEKEND = pd.Timedelta(days=4)
+_OTHER_FORECAST = 1.25  # either way
 _OTHER_UNDERLYING = 3.0  # times the spot, or a third of it: no book's usual strike
 
 
@@ -53,7 +56,8 @@ class Situation:
 
 def situation(book: pd.DataFrame, market: Market) -> Situation:
     """`book` is as `read_positions` gives it."""
-    market = replace(market, history=moments.daily_closes(market.history))
+    time = moments.as_the_history_writes(market.time, market.history)
+    market = replace(market, history=moments.daily_closes(market.history), time=time)
     chain, is_stock = market.chain, (book["kind"] == "stock").to_numpy()
     options = book[~is_stock]
     if chain is not None:
@@ -65,6 +69,7 @@ def situation(book: pd.DataFrame, market: Market) -> Situation:
             market.history, next(filter(None, stated), None), market.time, market.spot
         )
         calendar, now = present.exchange.calendar, present.time
+        market = replace(market, implied_vol=_known_vols(market.implied_vol, present))
     _check_one_underlying(book, chain, calendar)
     last = options["expiry"].max() if len(options) else now
     listings = [_listing(leg, chain, calendar) for leg in options.itertuples()]
@@ -78,6 +83,7 @@ def situation(book: pd.DataFrame, market: Market) -> Situation:
         present, legs, live = _quoted(options, market, chain)
         source = f"implied, leg by leg, from {chain.source}"
     _check_strikes(legs, present.spot)
+    _check_opened(legs, now)
     vols = market.implied_vol if isinstance(market.implied_vol, pd.Series) else None
     snapshot = Snapshot(
         time=now,
@@ -142,19 +148,39 @@ def _modelled(
     for doubt in doubts(recent, provenance):
         _warn(doubt)
     if reason := recent.missing(-1):
-        raise InputError(reason.partition(";")[0] + "; pass one that reaches today")
-    replay = Replay(closes, present.time, *inputs, dividends)
+        short = vol is None and np.isnan(recent.vols[-1])
+        remedy = "a longer history, or implied_vol=" if short else "one that reaches today"
+        raise InputError(f"{reason.partition(';')[0]}; pass {remedy}")
+    replay = Replay(closes, present, *inputs, dividends)
     pairs = list(zip(options.itertuples(), listings, strict=True))
-    live = np.array([terms.years(present.time, leg.expiry) > 0 for leg, terms in pairs], bool)
+    live = np.array([replay.is_live(*pair) for pair in pairs], bool)
     marks = [replay.marked(*pair) for pair, alive in zip(pairs, live, strict=True) if alive]
-    names = [*_MARKS.split(), "position", "basis"]
+    names = [*_MARKS.split(), "position", "basis", "vol_ahead"]
     legs = options.loc[live, TERMS].join(pd.DataFrame(marks, options.index[live], names))
+    _check_forecasts(legs.pop("vol_ahead"), legs)
     if not isinstance(vol, pd.Series):
         return legs, live, "forecast from the history" if vol is None else "implied, as given"
     dated = _up_to(vol, present.time).index[-1]
     if dated.normalize() < closes.index[-1]:
-        _warn(f"implied_vol ends on {dated:%Y-%m-%d}, so it has missed the move since; extend it")
+        _warn(
+            f"implied_vol is that of {dated:%Y-%m-%d}, so it has missed the move since; add its "
+            "value at the time of the advice"
+        )
     return legs, live, f"implied, from the series on {dated:%Y-%m-%d}"
+
+
+def _known_vols(vols: Dated | None, present: Present) -> Dated | None:
+    """Before the close, a series loses today's value if that is a later one, or the close's."""
+    now, today = present.time, present.time.normalize()
+    if not isinstance(vols, pd.Series) or now >= present.exchange.local(today):
+        return vols
+    if not isinstance(vols.index, pd.DatetimeIndex):
+        return vols
+    if not vols.index.is_normalized:
+        zoned = vols.index.tz is not None
+        return vols[vols.index <= (present.exchange.moment(now) if zoned else now)]
+    dates = vols.index.tz_localize(None)
+    return vols[dates < today] if (dates > today).any() else vols
 
 
 def _quoted(
@@ -227,6 +253,26 @@ def _check_strikes(legs: pd.DataFrame, spot: float) -> None:
         _warn(
             f"no strike is near the spot of {spot:g} (they start at {spot * ratios.min():g}); "
             "check that the history is of the options' own underlying"
+        )
+
+
+def _check_opened(legs: pd.DataFrame, now: pd.Timestamp) -> None:
+    # A trade of today, with a history that ends last night, is the usual case.
+    for leg in list(legs[legs["opened"] > now + _LONG_WEEKEND].itertuples())[:1]:
+        _warn(
+            f"the {contract_name(leg)} was opened on {leg.opened:%Y-%m-%d}, after this advice for "
+            f"{now:%Y-%m-%d}, but is counted as held; check the dates"
+        )
+
+
+def _check_forecasts(ahead: pd.Series, legs: pd.DataFrame) -> None:
+    apart = np.abs(np.log(ahead.to_numpy(float) / legs["vol"].to_numpy(float)))
+    if len(legs) and apart.max() > np.log(_OTHER_FORECAST):
+        leg = legs.iloc[apart.argmax()]
+        _warn(
+            f"the {contract_name(leg)} is valued as in the back-test, at the forecast for its "
+            f"whole life, {leg.vol:.1%}, but that for the time left is "
+            f"{ahead.iloc[apart.argmax()]:.1%}; pass implied_vol=, or leave out its opened date"
         )
 
 

@@ -164,6 +164,8 @@ def doubts(line: Timeline, provenance: Mapping[Hashable, Any]) -> Iterator[str]:
         )
     if (both := np.isfinite(line.vols + line.forecasts)).any():
         implied, realised = np.median(line.vols[both]), np.median(line.forecasts[both])
+        if line.source == "number":  # today's, which on a wild day is far from the usual
+            realised = np.median([implied, realised, line.forecasts[both][-1]])
         if not 1 / _OTHER_UNIT < implied / realised < _OTHER_UNIT:
             yield (
                 f"implied_vol is typically {implied:.2%} where the history's volatility is "

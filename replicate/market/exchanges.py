@@ -100,6 +100,15 @@ EXCHANGES = {
     EUREX: Exchange(EUREX, "Europe/Berlin", _at(17, 30), _at(8, 50), EUREX),
     CME: Exchange(CME, "America/Chicago", _at(15), None, US),
     CRYPTO: Exchange(CRYPTO, "UTC", _at(8)),  # Deribit settles every day at 08:00
+    "XLON": Exchange("XLON", "Europe/London", _at(16, 30), _at(8), "XLON"),
+    "XETR": Exchange("XETR", "Europe/Berlin", _at(17, 30), _at(9), "XETR"),
+    "XSWX": Exchange("XSWX", "Europe/Zurich", _at(17, 30), _at(9), "XSWX"),
+    "XPAR": Exchange("XPAR", "Europe/Paris", _at(17, 30), _at(9), "XPAR"),
+    "XTKS": Exchange("XTKS", "Asia/Tokyo", _at(15, 30), _at(9), "XTKS"),
+    "XHKG": Exchange("XHKG", "Asia/Hong_Kong", _at(16), _at(9, 30), "XHKG"),
+    "XASX": Exchange("XASX", "Australia/Sydney", _at(16), _at(10), "XASX"),
+    "XMEX": Exchange("XMEX", "America/Mexico_City", _at(15), _at(8, 30), "XMEX"),
+    "XTSE": Exchange("XTSE", "America/Toronto", _at(16), _at(9, 30), "XTSE"),
     None: Exchange(None, "America/New_York", _at(16)),
 }
 
@@ -136,6 +145,6 @@ def _decade(exchange: Exchange, decade: int) -> tuple[pd.DatetimeIndex, pd.Times
     if exchange.days is None:
         return usual + exchange.closing, days[-1]
     shut, odd, known = holidays(exchange.days, 10 * decade)
-    odd = odd.as_unit("ns") if exchange.calendar in (US, INDIA) else days[:0]
+    odd = days[:0] if exchange.calendar in (CME, EUREX) else odd.as_unit("ns")
     usual = usual[~usual.isin(shut.as_unit("ns")) & ~usual.isin(odd.normalize())]
     return (usual + exchange.closing).append(odd).sort_values(), known

@@ -27,7 +27,7 @@ _HEADINGS = {
     "multiplier": "multiplier mult contractsize contractmultiplier lotsize",
     "opened": "opened opendate dateopened tradedate entrydate entry",
     "style": "style exercisestyle exercise american",
-    "side": "side longshort buysell direction action",
+    "side": "side longshort buysell ls bs direction action",
     "hedge": "hedge",
 }
 _WORDS: dict[str, dict[Any, str]] = {
@@ -35,13 +35,18 @@ _WORDS: dict[str, dict[Any, str]] = {
         "call": "call calls c ce",
         "put": "put puts p pe",
         "stock": "stock stk share shares equity etf underlying s",
-        "": "option options opt",
+        "option": "option options opt",
     },
     "style": {"american": "american a am true yes 1", "european": "european e eu false no 0"},
-    "side": {1: "long l buy b bot bought", -1: "short s sell sld sold written"},
+    "side": {
+        1: "long l buy b bot bought buytoopen bto buytoclose btc",
+        -1: "short s sell sld sold written selltoopen sto selltoclose stc sellshort",
+    },
     "hedge": {True: "true yes y 1", False: "false no n 0"},
 }
 _TICKER = re.compile(r"[$^/.]?[A-Z][A-Z\d.&-]{0,11}")
+_PLAIN_SIDES = {"long", "short", "buy", "sell", "bought", "sold"}
+_PERHAPS_SIDE = ("position", "pos", "positiontype", "type", "kind")
 _SHORT_SYMBOL = re.compile(r"[.-]?([A-Z]{1,6})(\d{6})([CP])(\d{1,5}(?:\.\d+)?)")  # .SPY240315C500
 
 
@@ -72,7 +77,10 @@ def read_positions(
             f"{table.name} has {len(table.rows):,} positions; split it into books of at most "
             f"{MAX_POSITIONS:,}"
         )
+    at = _with_sides(table, at)
     found = _cells(table, at, day_order(table) if day_first is None else day_first, decimal)
+    if "side" not in at and not (found["quantity"] < 0).any():
+        _check_no_sides(table)
     rows = [_position(table, at, i, row) for i, row in enumerate(found.to_dict("records"))]
     book = pd.DataFrame(rows)
     book["quantity"] = _signed(table, at, found)
@@ -132,6 +140,31 @@ def _whole(sheet: Sheet, table: Table, at: dict[str, int], start: int) -> Table:
     return table
 
 
+def _sides_in(table: Table, place: int) -> set[str]:
+    """The words of a column that holds nothing but sides."""
+    said = {_key(cell) for cell in table.column(place) if not is_blank(cell)}
+    return said if said <= _PLAIN_SIDES else set()
+
+
+def _with_sides(table: Table, at: dict[str, int]) -> dict[str, int]:
+    """Under a heading that may mean several things, the cells tell."""
+    for place, heading in enumerate(table.written):
+        is_free = "side" not in at and place != at["quantity"] and _key(heading) in _PERHAPS_SIDE
+        if is_free and _sides_in(table, place):
+            return {ours: its for ours, its in at.items() if its != place} | {"side": place}
+    return at
+
+
+def _check_no_sides(table: Table) -> None:
+    """To overlook a column of sides would turn every short position long."""
+    for place, heading in enumerate(table.written):
+        if _sides_in(table, place) & set(_WORDS["side"][-1].split()):
+            raise InputError(
+                f"{table.name} has no negative quantity, but its column {heading!r} says short or "
+                f"sell; pass columns={{{heading!r}: 'side'}} if it gives the side, or else drop it"
+            )
+
+
 def _cells(
     table: Table, at: dict[str, int], day_first: bool | None, decimal: str | None
 ) -> pd.DataFrame:
@@ -185,14 +218,14 @@ def _position(table: Table, at: dict[str, int], row: int, cells: dict[str, Any])
     if terms := _terms_in(symbol):
         for name in ("kind", "strike", "expiry"):
             stated = cells[name]
-            if stated != "" and not pd.isna(stated) and stated != terms[name]:
+            if stated not in ("", "option") and not pd.isna(stated) and stated != terms[name]:
                 raise refuse(f"{symbol} disagrees with the {name}, {stated}; mend or drop one")
         cells = cells | terms
     elif _TICKER.fullmatch(symbol):
         cells = cells | {"root": cells["root"] or symbol}
         if not cells["kind"] and pd.isna(cells["expiry"]) and not cells["strike"] > 0:
             cells["kind"] = "stock"
-    if not cells["kind"]:
+    if cells["kind"] in ("", "option"):
         raise refuse(
             f"{repr(symbol[:60]) if symbol else 'this row'} is neither stock nor a known option; "
             "give its kind, strike and expiry, or an OCC symbol such as SPY240315C00500000"

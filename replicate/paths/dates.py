@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from pdesolvers.arrays import Array
 from pdesolvers.carry import Dividends, check_dividends
 from pdesolvers.errors import InputError
-from replicate.market.exchanges import CRYPTO, EXCHANGES, US, Exchange
+from replicate.market.calendars import OVERNIGHT, exchange_keeping, rest_of_day
+from replicate.market.exchanges import CRYPTO, EXCHANGES, US
 from replicate.market.tables.timestamps import parse_moment
 
-_OVERNIGHT = 0.25  # the share of a day's variance that has passed by the opening
 _DAY = pd.Timedelta(days=1)
 
 
@@ -34,17 +34,6 @@ def checked_dates(dates: ArrayLike, steps: int, expiry: float) -> pd.DatetimeInd
             "the first date is today and the last is expiry"
         )
     return days
-
-
-def exchange_keeping(days: pd.DatetimeIndex) -> Exchange:
-    """New York if these are its trading days; else a market of every day, or of every weekday."""
-    recent = days[-250:].normalize()
-    if np.mean(recent.day_of_week > 4) > 0.1:
-        return EXCHANGES[CRYPTO]
-    open_days = EXCHANGES[US].closes(recent[0], recent[-1]).normalize()
-    return EXCHANGES[
-        US if recent.isin(open_days).all() and len(open_days) < len(recent) + 3 else None
-    ]
 
 
 def dates_ahead(history: pd.Index, expiry: float) -> pd.DatetimeIndex:
@@ -81,10 +70,7 @@ def day_and_rest(dates: pd.DatetimeIndex, date: object) -> tuple[pd.Timestamp, f
     day = now.normalize()
     if exchange.opening is None:
         return day, 1 - (now - day) / _DAY
-    opening, close = day + exchange.opening, exchange.local(day)
-    if now >= close or day not in dates:
-        return day, 0.0
-    return day, 1.0 if now < opening else (1 - _OVERNIGHT) * (close - now) / (close - opening)
+    return day, rest_of_day(exchange, now) if day in dates else 0.0
 
 
 def shares_of_life(dates: pd.DatetimeIndex, days: pd.DatetimeIndex, early: float = 0.0) -> Array:
@@ -115,7 +101,7 @@ def dividends_within(dividends: Any, expiry: float, dates: pd.DatetimeIndex | No
             )
         paid = dated_dividends(dividends)
         paid = paid[(paid.index > dates[0]) & (paid.index <= dates[-1])]
-        times = expiry * shares_of_life(dates, first_closes(dates, paid.index), 1 - _OVERNIGHT / 2)
+        times = expiry * shares_of_life(dates, first_closes(dates, paid.index), 1 - OVERNIGHT / 2)
         dividends = zip(times, paid, strict=True)
     due = [pair for pair in check_dividends(dividends) if pair[0] <= expiry * (1 + 1e-12)]
     return tuple((min(years, expiry), cash) for years, cash in due)
