@@ -16,14 +16,21 @@ from benchmarks.harness import Row, rows_of
 from replicate.files import write_atomically
 
 MODULES = {
+    "released": "Whole jobs, against the first release",
     "program": "The quadratic program",
     "scaling": "Growth",
     "robustness": "Robustness",
     "startup": "Start-up",
     "backtest": "Back-tests",
+    "traded": "Back-tests on traded quotes",
+    "listed": "Hedging with listed options",
+    "surface": "The fitted surface",
+    "smiles": "The market's smiles",
     "report": "Reports",
     "reading": "Reading files",
     "finite_differences": "Finite differences",
+    "american": "American options",
+    "dividends": "Replication with dividends and curves",
     "implied_vol": "Implied volatility",
     "simulation": "Simulation",
     "deep_hedging": "Transaction costs",

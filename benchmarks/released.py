@@ -34,6 +34,12 @@ _JOBS = {
         f"chain, closes = rp.read_chain({str(CHAIN)!r}), rp.read_history({str(HISTORY)!r})",
         f"fresh = dataclasses.replace(chain); [rp.smile(fresh, closes, day) for day in {EXPIRIES}]",
     ),
+    "Reading 39 vendors' files": (
+        f"import json, pathlib; root = pathlib.Path({str(MARKET)!r}); "
+        "facts = json.loads((root / 'expected.json').read_text())",
+        "[(rp.read_history if 'rows' in fact else rp.read_chain)(root / name) "
+        "for name, fact in facts.items() if fact.get('rows') or fact.get('n_calls')]",
+    ),
 }
 
 
