@@ -123,7 +123,7 @@ def as_the_history_writes(time: Moment | None, history: pd.Series) -> Moment | N
     if not (isinstance(dates, pd.DatetimeIndex) and dates.tz and dates.is_normalized):
         return time
     if isinstance(time, pd.Timestamp) and time.tz and time == time.tz_convert(dates.tz).normalize():
-        return time.tz_convert(dates.tz).tz_localize(None)
+        time = time.tz_convert(dates.tz).tz_localize(None)
     return time
 
 
