@@ -14,7 +14,7 @@ from pdesolvers.early.batch import Options
 from pdesolvers.engine import Boundary, GivesWayError, Result, Surface, unsupported
 from pdesolvers.fd import FiniteDifference, certain, exercise
 from pdesolvers.integral.puts import level_needed
-from pdesolvers.integral.rules import LEVELS
+from pdesolvers.integral.quadrature import LEVELS
 from pdesolvers.models import BlackScholes, Model, is_flat
 
 DEFAULT_TOLERANCE = 1e-6  # of the larger of the spot and the strike

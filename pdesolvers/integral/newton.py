@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pdesolvers.arrays import Array
-from pdesolvers.integral.rules import Rule
+from pdesolvers.integral.quadrature import Rule
 from pdesolvers.jit import inlined, kernel
 from pdesolvers.normal import ROOT_TWO_PI
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdesolvers.arrays import Array, IntArray
-from pdesolvers.integral.rules import LEVELS, rules
+from pdesolvers.integral.quadrature import LEVELS, rules
 
 _LAST_STEPS = (1e-3, 1e-4, 1e-5, 1e-5)  # each leaves less error than its level's rule does
 

@@ -10,7 +10,7 @@ from replicate.market.calendars import exchange_keeping, rest_of_day
 from replicate.market.exchanges import CRYPTO, EXCHANGES, US
 from replicate.market.listings import Listing, listing_of
 from replicate.market.tables.timestamps import parse_moment
-from replicate.paths.dates import day_and_rest, shares_of_life
+from replicate.paths.step_dates import day_and_rest, shares_of_life
 
 _HOUR, _FRIDAY = pd.Timedelta(hours=1), 4
 

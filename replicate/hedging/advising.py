@@ -24,7 +24,7 @@ from replicate.market.positions import read_positions
 from replicate.market.rows import Rows
 from replicate.market.tables.sheets import Source
 from replicate.market.tables.timestamps import Moment
-from replicate.market.units import check_units
+from replicate.market.unit_checks import check_units
 from replicate.surface.marks import mark
 
 if TYPE_CHECKING:

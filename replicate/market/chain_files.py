@@ -17,8 +17,8 @@ from replicate.market.tables.finding import cut_short, listing, unknown_layout
 from replicate.market.tables.sheets import Source, read_sheet
 from replicate.market.tables.timestamps import Moment, localize, parse_day, parse_moment
 from replicate.market.vendors import columns as meanings
+from replicate.market.vendors.contract_rows import OPTIONAL, Contracts, read_contracts
 from replicate.market.vendors.naming import Columns
-from replicate.market.vendors.rows import OPTIONAL, Contracts, read_contracts
 
 _CONTRACT = ["expiry", "root", "kind", "strike"]
 _SAME_SNAPSHOT = pd.Timedelta(hours=1)

@@ -11,7 +11,7 @@ from replicate.market.chain import Chain
 from replicate.market.exchanges import EXCHANGES
 from replicate.market.listings import YEAR
 from replicate.market.rows import Rows, left_over
-from replicate.market.units import check_units
+from replicate.market.unit_checks import check_units
 
 COLUMNS = ["kind", "strike", "bid", "ask"]
 MAX_OPTIONS = 1_000

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import DataWarning, InputError
-from replicate.paths.dates import first_closes, shares_of_life
+from replicate.paths.step_dates import first_closes, shares_of_life
 
 _FEW = 8  # past events; their root mean square is then good to a quarter
 _LONGEST_GAP = pd.Timedelta(days=7)  # from an event to the close that shows it

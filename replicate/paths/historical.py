@@ -19,8 +19,8 @@ from replicate.market.announcements import event_days
 from replicate.market.tables.timestamps import Moment
 from replicate.paths import volatility
 from replicate.paths import windows as cutting
-from replicate.paths.dates import checked_dates, dates_ahead, dividends_within, is_dated
 from replicate.paths.events import coming_steps, dealt, without_events
+from replicate.paths.step_dates import checked_dates, dates_ahead, dividends_within, is_dated
 
 TRADING_DAYS = 252
 _LOOKBACK = 5.0  # years

@@ -16,7 +16,7 @@ import pandas as pd
 from pdesolvers import checks
 from pdesolvers.errors import DownloadError, InputError, SolverError
 from replicate.market.exchanges import EXCHANGES
-from replicate.report import records, rendering, sources
+from replicate.report import rendering, run_record, sources
 from replicate.report.analysis import BOOK, Results, analyse, explain
 from replicate.report.job import Job, Underlying, file_name, in_keys, locate, read_job
 from replicate.report.outcome import Outcome
@@ -191,7 +191,7 @@ class _Runner:
             record, notes = None, list[str]()
             with _noting_failure(missed, f"{day:%Y-%m-%d}"), sources.noting(notes):
                 given = files.on(quotes, day)
-                record = records.describe(underlying, given, self.now)
+                record = run_record.describe(underlying, given, self.now)
             if record and record["quote_date"] not in taken:  # Saturday's file is of Friday
                 taken.add(record["quote_date"])
                 yield (record | {"notes": notes}, given), given
@@ -214,7 +214,7 @@ class _Runner:
             raise DownloadError(f"no fresh quotes came, so there is no new report ({notes[0]})")
         if given.history.attrs["stale"] and not self.offline:
             self._fail(symbol, "the download of the history failed, so a cached one was used")
-        record = records.describe(underlying, given, self.now)
+        record = run_record.describe(underlying, given, self.now)
         run = self.store.runs.get(symbol, {}).get(record["quote_date"])
         if run and run.fingerprint == record["fingerprint"] and not run.record()["failures"]:
             if not self.site.is_published(run):
@@ -229,7 +229,7 @@ class _Runner:
         record = record | results.fields
         record["failures"] = {day: self._worded(text) for day, text in results.failures.items()}
         record["notes"] = list(dict.fromkeys(map(self._worded, record["notes"] + results.notes)))
-        return self.store.add(record, records.input_tables(given) | results.tables, page)
+        return self.store.add(record, run_record.input_tables(given) | results.tables, page)
 
     def _keep(self, record: dict[str, Any], given: Inputs, results: Results) -> None:
         run = self._store(record, given, results, page=True)

@@ -17,8 +17,8 @@ from replicate.market import Chain
 from replicate.market.announcements import event_days
 from replicate.market.carry import DatedDividends
 from replicate.market.tables.timestamps import Moment
-from replicate.paths.dates import dates_ahead
 from replicate.paths.historical import checked_closes
+from replicate.paths.step_dates import dates_ahead
 from replicate.paths.weighting import effective_count
 from replicate.program.held_out import standard_error
 from replicate.smile.convexity import arbitrage_free

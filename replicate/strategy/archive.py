@@ -19,7 +19,7 @@ from pdesolvers.curve import Curve
 from pdesolvers.errors import InputError
 from replicate.contracts import Book, Contract, Payoff
 from replicate.files import write_atomically
-from replicate.paths.dates import checked_dates
+from replicate.paths.step_dates import checked_dates
 from replicate.program.grid import Grid
 from replicate.program.hedge import Hedge
 from replicate.program.held_out import Estimate

@@ -13,7 +13,7 @@ from pdesolvers.curve import Rate
 from pdesolvers.errors import InputError
 from replicate.contracts import Contract
 from replicate.market import Chain
-from replicate.paths.dates import checked_dates
+from replicate.paths.step_dates import checked_dates
 from replicate.program.methods import METHODS, conditional_on
 from replicate.program.ordering import shuffled_if_sorted
 from replicate.program.sample import Sample, checked_paths, describe

@@ -11,7 +11,7 @@ from pdesolvers.arrays import Array
 from pdesolvers.curve import Curve, Rate, check_rate
 from pdesolvers.errors import InputError
 from replicate.market import Chain
-from replicate.paths.dates import dividends_within
+from replicate.paths.step_dates import dividends_within
 from replicate.program.sample import common_start
 from replicate.program.units import Units
 

@@ -14,7 +14,7 @@ from pdesolvers.curve import Rate
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.horizon import spanning
 from replicate.paths.calibration import find_stretch, stretched
-from replicate.paths.dates import checked_dates
+from replicate.paths.step_dates import checked_dates
 from replicate.program.sample import checked_paths, describe
 from replicate.strategy.fitting import fit
 from replicate.strategy.implied import vol_of, why_no_vol

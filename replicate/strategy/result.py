@@ -17,7 +17,7 @@ from pdesolvers.curve import Rate
 from pdesolvers.engine import Boundary
 from pdesolvers.errors import InputError
 from replicate.contracts import Contract, title
-from replicate.paths.dates import share_of_life
+from replicate.paths.step_dates import share_of_life
 from replicate.program.hedge import Hedge, net
 from replicate.program.held_out import Estimate
 from replicate.program.limits import StockLimits

@@ -9,7 +9,7 @@ from pdesolvers.curve import Curve, Rate, zero_rate
 from pdesolvers.errors import InputError
 from replicate.market import Chain
 from replicate.market.rows import Rows
-from replicate.market.units import REMEDY
+from replicate.market.unit_checks import REMEDY
 from replicate.surface.quoted_smile import MarketSmile
 from replicate.surface.series_terms import Found
 from replicate.surface.shared_terms import FAR_FROM_SPOT, SOON, Given

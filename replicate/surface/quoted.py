@@ -22,9 +22,9 @@ from replicate.market.carry import (
 from replicate.market.listings import YEAR
 from replicate.market.rows import Rows
 from replicate.market.tables.timestamps import Moment
-from replicate.market.units import REMEDY
+from replicate.market.unit_checks import REMEDY
 from replicate.surface import doubts, expiries
-from replicate.surface.exercise import Terms
+from replicate.surface.carry_fit import Terms
 from replicate.surface.expiries import Expiry, Sorted
 from replicate.surface.quoted_smile import MarketSmile
 from replicate.surface.screens import stale

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pdesolvers.carry import Carry, Dividends
 from replicate.market.listings import Listing
-from replicate.surface.exercise import displacement
+from replicate.surface.carry_fit import displacement
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from pdesolvers.curve import Rate
 from pdesolvers.errors import InputError
 from replicate.market.listings import Listing
 from replicate.market.rows import Rows
-from replicate.market.units import REMEDY, check_units
-from replicate.surface.exercise import Fit, Free, Terms, fit_american, near_the_spot
+from replicate.market.unit_checks import REMEDY, check_units
+from replicate.surface.carry_fit import Fit, Free, Terms, fit_american, near_the_spot
 from replicate.surface.expiries import Expiry, Sorted
 from replicate.surface.forward import fit_forward, parity_slope
 from replicate.surface.shared_terms import SOON, Given, could_be_spot, spot_for, unnoticed_lag

@@ -10,7 +10,7 @@ from pdesolvers.carry import SAME_TIME
 from pdesolvers.curve import Rate, zero_rate
 from replicate.market.listings import Listing
 from replicate.market.rows import Rows
-from replicate.surface.exercise import Fit, Terms, fit_american, near_the_spot
+from replicate.surface.carry_fit import Fit, Terms, fit_american, near_the_spot
 from replicate.surface.expiries import Expiry, Sorted
 from replicate.surface.forward import Pairs, fit_forward, fit_rate
 

@@ -12,7 +12,7 @@ import pytest
 
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market import last_close, read_chain, read_history
-from replicate.market.vendors.rows import contracts_from, needed_headings
+from replicate.market.vendors.contract_rows import contracts_from, needed_headings
 from replicate.market.vendors.symbols import parse_symbol
 
 pytestmark = pytest.mark.filterwarnings("error")

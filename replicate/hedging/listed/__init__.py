@@ -2,7 +2,7 @@
 
 from replicate.hedging.listed.limits import Limits
 from replicate.hedging.listed.policy import ListedHedge
-from replicate.hedging.listed.rules import GreekHedge
+from replicate.hedging.listed.textbook import GreekHedge
 from replicate.paths.scenario_moves import surface_moves
 
 __all__ = ["GreekHedge", "Limits", "ListedHedge", "surface_moves"]

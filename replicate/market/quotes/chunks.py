@@ -22,15 +22,15 @@ from replicate.market.quotes.packing import Contents
 from replicate.market.tables.finding import listing
 from replicate.market.tables.sheets import Sheet, read_sheet
 from replicate.market.tables.timestamps import parse_day
-from replicate.market.vendors.indices import settle_indices
-from replicate.market.vendors.naming import Columns
-from replicate.market.vendors.rows import (
+from replicate.market.vendors.contract_rows import (
     contracts_from,
     day_first_of,
     needed_headings,
     read_contracts,
     roles_of,
 )
+from replicate.market.vendors.indices import settle_indices
+from replicate.market.vendors.naming import Columns
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-3]\d)(?!\d)")
 _TIMES = {"date", "quote time", "updated"}

@@ -15,7 +15,7 @@ from replicate.market.tables.finding import Table, cut_table, unknown_layout
 from replicate.market.tables.numbers import decimal_mark, read_numbers
 from replicate.market.tables.sheets import Sheet, from_pandas, read_sheet
 from replicate.market.vendors import columns as meanings
-from replicate.market.vendors import terms, units
+from replicate.market.vendors import rescaling, terms
 from replicate.market.vendors.captions import Facts, read_facts
 from replicate.market.vendors.identities import fill_expiries, identify, listed, name_kinds
 from replicate.market.vendors.indices import settle_indices
@@ -79,10 +79,10 @@ def read_contracts(
     for side, part in zip(sides, parts, strict=True):
         if "strike" in side and table.header[side["strike"]] == "strike_thousandths":
             plain = part["spelled"]
-            if plain.any() and units.in_thousandths({k: v[plain] for k, v in part.items()}):
+            if plain.any() and rescaling.in_thousandths({k: v[plain] for k, v in part.items()}):
                 part["strike"] = np.where(plain, part["strike"] / 1000, part["strike"])
         if exchange == CRYPTO:
-            part |= units.on_coins(part, table, mark, spot or facts.spot)
+            part |= rescaling.on_coins(part, table, mark, spot or facts.spot)
         settle_indices(part, layout.sections.get("weekly"))
     frame = _stacked([listed(table, side, part) for side, part in zip(sides, parts, strict=True)])
     if last_changes and not frame.duplicated(["expiry", "root", "kind", "strike"]).any():
