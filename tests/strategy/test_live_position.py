@@ -78,7 +78,7 @@ def test_time_runs_through_the_session_and_stands_still_outside_it():
     def steps(when):
         return strategy.time(when) / strategy.times[1]
 
-    assert steps("2019-02-15 10:00") == pytest.approx(10 - 0.75 * 6 / 6.5)
+    assert steps("2019-02-15 10:00") == pytest.approx(10 - 0.8 * 6 / 6.5)
     assert steps("2019-02-15 15:00Z") == steps("2019-02-15 10:00")
     assert steps("2019-02-15 16:00") == steps("2019-02-15") == pytest.approx(10)
     for shut in ("2019-02-08 17:00", "2019-02-09 12:00", "2019-02-11 08:00"):
