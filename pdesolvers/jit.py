@@ -1,5 +1,6 @@
 """How every inner loop of both packages is compiled."""
 
+import pickle
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -75,7 +76,11 @@ def _loading_lightly(dispatcher: Any) -> Any:
                 start(context)
                 if (found := stored(signature, context)) is not None:
                     return found
-            return ordinary(signature, context)
+            try:
+                return ordinary(signature, context)
+            except (ImportError, AttributeError, EOFError, pickle.UnpicklingError):
+                cache.flush()  # damaged, or left by a release whose classes have since moved
+                return None
 
         cache.load_overload = load
     return dispatcher

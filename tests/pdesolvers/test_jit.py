@@ -1,3 +1,4 @@
+import importlib
 import os
 import shutil
 import subprocess
@@ -43,3 +44,18 @@ def test_uncompiled_kernels_give_the_same_numbers_and_a_warning():
     expected = eval(f"{MEAN}, {FIT}", {"pde": pde, "rp": rp})
     assert tuple(map(float, done.stdout.split())) == pytest.approx(expected)
     assert "NUMBA_DISABLE_JIT is set" in done.stderr
+
+
+def test_code_stored_before_a_class_moved_is_compiled_anew(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("home_before", "home_after"):
+        (tmp_path / f"{name}.py").write_text(
+            "from collections import namedtuple\nPair = namedtuple('Pair', 'a b')"
+        )
+    (tmp_path / "adding.py").write_text(
+        "from pdesolvers.jit import kernel\n@kernel\ndef add(pair): return pair.a + pair.b"
+    )
+    for name in ("home_before", "home_after"):
+        assert importlib.import_module("adding").add(importlib.import_module(name).Pair(1, 2)) == 3
+        del sys.modules["adding"], sys.modules[name]
+        (tmp_path / f"{name}.py").unlink()
