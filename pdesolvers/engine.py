@@ -9,6 +9,8 @@ from pdesolvers.contracts import Option
 from pdesolvers.errors import InputError, SolverError
 from pdesolvers.models import Model
 
+GREEKS = ("delta", "gamma", "delta_error", "gamma_error")
+
 
 @dataclass(frozen=True, eq=False)
 class Surface:
@@ -33,11 +35,14 @@ class Boundary:
 class _OnDemand:
     """A field that may be given a function, which is called when the field is first read."""
 
+    def __init__(self, default: object) -> None:
+        self._default = default
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __set__(self, result: object, value: object) -> None:
-        vars(result)[self._name] = None if value is self else value
+        vars(result)[self._name] = self._default if value is self else value
 
     def __get__(self, result: object, owner: type) -> object:
         if result is None:
@@ -47,8 +52,8 @@ class _OnDemand:
         return value
 
 
-def _on_demand() -> Any:
-    return field(default=_OnDemand(), repr=False, compare=False)
+def _on_demand(default: object = None, shown: bool = False) -> Any:
+    return field(default=_OnDemand(default), repr=shown, compare=shown)
 
 
 @dataclass(frozen=True)
@@ -57,19 +62,24 @@ class Result:
 
     `delta` and `gamma` are with respect to the spot (the first one, for several assets),
     and NaN where the method does not give them. For Monte Carlo, `error` is one standard error,
-    as are `delta_error` and `gamma_error`, and `interval` is the 95% confidence interval.
+    as are `delta_error` and `gamma_error`, and `interval` is the 95% confidence interval. Its
+    Greeks take as long again as its price, so they are worked out when first read.
     """
 
     price: float
     error: float
     method: str
-    delta: float = math.nan
-    gamma: float = math.nan
+    delta: float = _on_demand(math.nan, shown=True)
+    gamma: float = _on_demand(math.nan, shown=True)
     surface: Surface | None = _on_demand()  # noqa: RUF009
     boundary: Boundary | None = _on_demand()  # noqa: RUF009
     interval: tuple[float, float] | None = field(default=None, repr=False)
-    delta_error: float = field(default=math.nan, repr=False, compare=False)
-    gamma_error: float = field(default=math.nan, repr=False, compare=False)
+    delta_error: float = _on_demand(math.nan)
+    gamma_error: float = _on_demand(math.nan)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the Greeks as numbers: the functions that find them cannot be pickled."""
+        return vars(self) | {name: getattr(self, name) for name in GREEKS}
 
 
 class GivesWayError(SolverError):

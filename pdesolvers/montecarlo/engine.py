@@ -1,8 +1,10 @@
 """The Monte Carlo engine: what it prices, and how many paths it takes."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import get_args
+from functools import cache
+from typing import Any, get_args
 
 import numpy as np
 from scipy.special import stdtrit
@@ -22,7 +24,7 @@ from pdesolvers.contracts import (
     Option,
     is_standard,
 )
-from pdesolvers.engine import Result, unsupported, within
+from pdesolvers.engine import GREEKS, Result, unsupported, within
 from pdesolvers.errors import InputError, SolverError
 from pdesolvers.models import BlackScholes, Heston, Model, MultiBlackScholes
 from pdesolvers.montecarlo import american, claims
@@ -106,16 +108,22 @@ class MonteCarlo:
         tolerance = checks.tolerance(tolerance)
         rng = generator(self.seed)
         claim, (mean, error, observations), n_paths = self._converge(option, model, tolerance, rng)
-        greeks = sensitivities(claim, option, model, n_paths, self.sampling, rng)
-        floor = 0.0
+        floor, stopped = 0.0, False
         if isinstance(option, American) and not isinstance(model, MultiBlackScholes):
             floor = american.least_price(option, model)
-            if 0 < float(option.payoff(model.spot)) >= mean:  # the claim is the value of waiting
-                greeks = _exercised(option, greeks, floor - mean < 2 * error)
+            # The claim is the value of waiting.
+            stopped = 0 < float(option.payoff(model.spot)) >= mean
+
+        @cache
+        def greeks() -> Sensitivities:
+            found = sensitivities(claim, option, model, n_paths, self.sampling, deepcopy(rng))
+            return _exercised(option, found, floor - mean < 2 * error) if stopped else found
+
+        later: Any = {name: lambda name=name: getattr(greeks(), name) for name in GREEKS}
         half_width = float(stdtrit(observations - 1, 0.975)) * error
         price = max(mean, floor)
         interval = max(price - half_width, floor), price + half_width
-        return within(Result(price, error, "mc", interval=interval, **vars(greeks)), tolerance)
+        return within(Result(price, error, "mc", interval=interval, **later), tolerance)
 
     def _converge(
         self, option: Option, model: Model, tolerance: float | None, rng: np.random.Generator

@@ -1,4 +1,5 @@
 import math
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -175,3 +176,16 @@ def test_the_error_covers_a_barrier_too_seldom_touched_to_be_seen():
     model = pde.BlackScholes(100, 0.093, 0.001, 0.058)
     result = pde.price(option, model, "mc")
     assert abs(result.price - pde.price(option, model).price) < 4 * result.error < 1e-3
+
+
+def test_greeks_wait_until_they_are_read_and_survive_pickling(monkeypatch):
+    terms = (
+        pde.European("call", 100, 1),
+        pde.BlackScholes(100, 0.0, 0.2),
+        pde.MonteCarlo(n_paths=4096),
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr("pdesolvers.montecarlo.engine.sensitivities", None)
+        result = pde.price(*terms)
+    assert pickle.loads(pickle.dumps(result)) == pde.price(*terms)
+    assert result.delta == pytest.approx(0.5398, abs=0.01)
