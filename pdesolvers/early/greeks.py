@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pdesolvers import broadcast, checks
 from pdesolvers.arrays import Array, BoolArray
-from pdesolvers.carry import DividendsLike, Underlying
+from pdesolvers.carry import SAME_TIME, DividendsLike, Underlying
 from pdesolvers.curve import Curve
 from pdesolvers.early import routes
 from pdesolvers.early.batch import EXPIRY, RATE, SIGN, SPOT, STRIKE, VOL, YIELD, Options, gather
@@ -18,6 +18,7 @@ __all__ = ["AmericanGreeks", "american"]
 # Wide enough that the tree's unevenness does not show, and narrow enough that curvature does not.
 _VOL_BUMP = 2e-3  # of the volatility
 _RATE_BUMP = 1e-4
+_DAY = 1 / 365
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,8 +51,8 @@ class AmericanGreeks:
 
     @cached_property
     def exercise(self) -> BoolArray:
-        """Whether the best thing to do is to exercise now."""
-        return self._stopped.reshape(self._shape)[()]
+        """Whether, at this spot, to exercise now, or for a dividend that is at most a day away."""
+        return (self._stopped | _takes_dividend(self._options)).reshape(self._shape)[()]
 
     @cached_property
     def theta(self) -> Array:
@@ -108,6 +109,19 @@ class AmericanGreeks:
 
     def _shaped(self, flat: Array) -> Array:
         return flat.reshape(self._shape).copy()[()]
+
+
+def _takes_dividend(options: Options) -> BoolArray:
+    """The calls whose payoff is more than they will be worth once the price has dropped."""
+    takes = np.zeros(len(options.table), dtype=bool)
+    for years, cash in options.carry.paid_by(_DAY)[:1]:
+        left = options.column(EXPIRY) - years
+        rows = (options.column(SIGN) > 0) & (options.payoffs > 0) & (left >= -SAME_TIME)
+        after = Options(options.table, options.carry.after(years))
+        after = after.with_column(EXPIRY, np.maximum(left, 0.0))
+        after = after.with_column(SPOT, np.maximum(options.column(SPOT) - cash, 1e-9 * cash))
+        takes[rows] = options.payoffs[rows] > routes.evaluate(after[rows])[:, 0]
+    return takes
 
 
 def american(

@@ -127,3 +127,15 @@ def test_a_price_too_small_to_resolve_takes_the_european_volatility():
     terms = {"strike": 84, "expiry": 16 / 365, "spot": 100, "rate": 0.05}
     price = pde.black_scholes("put", vol=0.11, **terms).price
     assert pde.american_implied_vol(price, "put", **terms) == pytest.approx(0.11)
+
+
+@pytest.mark.parametrize("away", [1e-6, 1 / 365])
+def test_calls_are_exercised_on_the_eve_if_the_dividend_is_worth_more_than_the_put(away):
+    """Without interest, that is all that exercise gives up."""
+    strikes, market = np.array([320, 330, 335, 338, 345]), {"rate": 0.0, "vol": 0.2}
+    puts = pde.black_scholes("put", strike=strikes, expiry=3 / 365, spot=338.89, **market).price
+    terms = {"strike": strikes, "expiry": away + 3 / 365, "spot": 339.51, **market}
+    calls = pde.american("call", **terms, dividends=[(away, 0.62)])
+    assert calls.exercise.tolist() == (puts < 0.62).tolist() == [True, True, False, False, False]
+    assert not pde.american("put", **terms, dividends=[(away, 0.62)]).exercise.any()
+    assert not pde.american("call", **terms, dividends=[(2 / 365, 0.62)]).exercise.any()
