@@ -31,7 +31,7 @@ def evaluate(options: Options, care: int = USUAL, shapes: Array | None = None) -
             shapes[one_boundary] = remembered
     rest = moving & np.isnan(results[:, 0])
     if rest.any():
-        results[rest] = _on_trees(options[rest], care)
+        results[rest] = on_trees(options[rest], care)
     results[:, 0] = np.maximum(results[:, 0], options.payoffs)
     return results
 
@@ -79,14 +79,15 @@ def as_europeans(options: Options) -> Array:
     return np.column_stack([value.price, value.cash_delta / spot, value.cash_gamma / spot**2])
 
 
-def _on_trees(options: Options, care: int) -> Array:
+def on_trees(options: Options, care: int, american: bool = True) -> Array:
+    """Rows of price, delta and gamma, under any carry."""
     from pdesolvers.tree.lattice import values
 
     periods = options.carry.periods()
     dates = np.zeros(periods.ends.size, dtype=bool)
-    trees = [values(options.table, periods, dates, True, size) for size in _TREES[care]]
+    trees = [values(options.table, periods, dates, american, size) for size in _TREES[care]]
     results = trees[-1] + (trees[-1] - trees[0]) / 3  # Richardson
-    payoffs = options.payoffs
+    payoffs = options.payoffs * american
     stopped = (payoffs > 0) & (trees[-1][:, 0] <= payoffs + 1e-13 * options.column(SPOT))
     results[stopped] = np.column_stack([payoffs, options.column(SIGN), 0 * payoffs])[stopped]
     return results

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pdesolvers import broadcast, checks, normal
-from pdesolvers.arrays import Array, IntArray
+from pdesolvers import checks, normal
+from pdesolvers.arrays import Array, BoolArray, IntArray
 from pdesolvers.carry import DividendsLike, Underlying
 from pdesolvers.curve import Curve
 from pdesolvers.early import routes
 from pdesolvers.early.batch import EXPIRY, SIGN, SPOT, STRIKE, VOL, Options, gather
 from pdesolvers.implied import inversion
-from pdesolvers.implied.vols import not_too_long, percent_hint, unusable
+from pdesolvers.implied.vols import percent_hint, quote_terms, unusable
 from pdesolvers.integral.puts import no_shapes
 
 __all__ = ["american_implied_vol", "american_implied_vol_reason"]
@@ -43,7 +43,7 @@ def american_implied_vol(
     >>> american_implied_vol(prices, "put", **terms).round(5)
     array([0.2, nan])
     """
-    terms = _terms(price, kind, strike, expiry, spot)
+    terms = quote_terms(price, kind, strike, expiry, spot)
     shape, quotes = gather(terms, rate, dividend_yield, dividends, underlying)
     return _invert(quotes).reshape(shape)[()]
 
@@ -65,7 +65,7 @@ def american_implied_vol_reason(
     >>> american_implied_vol_reason(9.5, "put", strike=60, expiry=1.5, spot=50, rate=0.1)
     'price 9.5 is under its exercise value of 10'
     """
-    terms = _terms(price, kind, strike, expiry, spot)
+    terms = quote_terms(price, kind, strike, expiry, spot)
     shape, quotes = gather(terms, rate, dividend_yield, dividends, underlying)
     failed = np.isnan(_invert(quotes))
     bad, reasons = quotes[failed], np.full(failed.shape, "", dtype=object)
@@ -74,19 +74,6 @@ def american_implied_vol_reason(
         columns += [bad.payoffs, bad.without_volatility()[0], *bad.mean_rates(bad.column(EXPIRY))]
     reasons[failed] = list(map(_reason, *(column.tolist() for column in columns)))
     return reasons.reshape(shape)[()]
-
-
-def _terms(
-    price: ArrayLike, kind: ArrayLike, strike: ArrayLike, expiry: ArrayLike, spot: ArrayLike
-) -> dict[str, Array]:
-    """The columns of `Options`, with the price where the volatility will go."""
-    return {
-        "kind": broadcast.signs(kind),
-        "strike": broadcast.floats("strike", strike),
-        "expiry": broadcast.floats("expiry", expiry, not_too_long),
-        "spot": broadcast.floats("spot", spot),
-        "price": broadcast.floats("price", price),
-    }
 
 
 def _reason(
@@ -117,8 +104,8 @@ def _invert(quotes: Options) -> Array:
     found = _european_vols(quotes)
     least = np.where(one_boundary & (floors == 0), _LEAST_PRICE, _LEAST_TIME_VALUE)
     alive = prices > floors + least * quotes.column(STRIKE)
-    # So far out of the money the methods cannot resolve a price, and exercise hardly matters.
-    european |= one_boundary & ~alive & (floors == 0)
+    # So far out of the money, the methods cannot resolve a price.
+    european |= one_boundary & ~alive & (floors == 0) & _exercised_late(quotes)
     found[~european & ~alive] = np.nan
     starts = np.where(np.isnan(found), 0.5, np.minimum(found, _MOST_VOL))
     rows = alive & one_boundary
@@ -129,6 +116,13 @@ def _invert(quotes: Options) -> Array:
     found[rows], _ = _search(quotes[rows], floors[rows], starts, routes.USUAL, 3e-4, slopes)
     vols[sound] = found
     return vols
+
+
+def _exercised_late(quotes: Options) -> BoolArray:
+    """Whether a far strike is reached near expiry if at all: not if a drift carries it away."""
+    sign, strike, expiry, spot = quotes.table.T[:4]
+    rate, payout = quotes.mean_rates(expiry)
+    return np.asarray(4 * sign * (payout - rate) * expiry < sign * np.log(strike / spot))
 
 
 def _present_values(quotes: Options) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdesolvers import broadcast, checks
 from pdesolvers.arrays import Array
-from pdesolvers.carry import Underlying, is_future
+from pdesolvers.carry import Dividends, DividendsLike, Underlying, check_dividends, is_future
 from pdesolvers.curve import Curve
 from pdesolvers.implied import inversion
 
@@ -21,20 +21,22 @@ def implied_vol(
     spot: ArrayLike,
     rate: ArrayLike | Curve,
     dividend_yield: ArrayLike | Curve = 0.0,
+    dividends: DividendsLike = (),
     underlying: Underlying = "stock",
 ) -> Array:
     """The Black-Scholes volatility of each European `price`. Every argument broadcasts.
 
     `expiry` is in years; rates and the result are yearly decimals. The result is NaN where the
-    price does not determine a volatility, and `implied_vol_reason` says why.
+    price does not determine a volatility, and `implied_vol_reason` says why. `dividends` is one
+    list of (years, cash) for all the options, by which the price drops.
 
     >>> prices = [1.6703033, 8.6776456, 0.1]
     >>> implied_vol(prices, "call", strike=100, expiry=0.5, spot=100, rate=0.01).round(6)
     array([0.05, 0.3 ,  nan])
     """
-    payout = rate if is_future(underlying, dividend_yield) else dividend_yield
-    shape, quotes = _flatten(price, kind, strike, expiry, spot, rate, payout)
-    return _solve(quotes[:5]).reshape(shape)[()]
+    carry = rate, dividend_yield, check_dividends(dividends), underlying
+    shape, _, vols = _invert(quote_terms(price, kind, strike, expiry, spot), *carry)
+    return vols.reshape(shape)[()]
 
 
 def implied_vol_reason(
@@ -46,6 +48,7 @@ def implied_vol_reason(
     spot: ArrayLike,
     rate: ArrayLike | Curve,
     dividend_yield: ArrayLike | Curve = 0.0,
+    dividends: DividendsLike = (),
     underlying: Underlying = "stock",
 ) -> NDArray[np.object_]:
     """Why `implied_vol` gives NaN for these arguments: a sentence for each, "" where it does not.
@@ -53,45 +56,57 @@ def implied_vol_reason(
     >>> implied_vol_reason([8.7, 0.1], "call", strike=100, expiry=0.5, spot=100, rate=0.01).tolist()
     ['', 'price 0.1 is below the floor of 0.498752']
     """
-    payout = rate if is_future(underlying, dividend_yield) else dividend_yield
-    shape, quotes = _flatten(price, kind, strike, expiry, spot, rate, payout)
-    failed = np.isnan(_solve(quotes[:5]))
+    carry = rate, dividend_yield, check_dividends(dividends), underlying
+    shape, quotes, vols = _invert(quote_terms(price, kind, strike, expiry, spot), *carry)
+    failed = np.isnan(vols)
     reasons = np.full(failed.shape, "", dtype=object)
     reasons[failed] = list(map(_reason, *(column[failed].tolist() for column in quotes)))
     return reasons.reshape(shape)[()]
 
 
-def _flatten(
-    price: ArrayLike,
-    kind: ArrayLike,
-    strike: ArrayLike,
-    expiry: ArrayLike,
-    spot: ArrayLike,
-    rate: ArrayLike | Curve,
-    dividend_yield: ArrayLike | Curve,
-) -> tuple[tuple[int, ...], list[Array]]:
-    """The common shape, and flat columns: the arguments of `_reason`, the spot and the strike
-    being discounted.
-    """
-    years = broadcast.floats("expiry", expiry, not_too_long)
-    terms = {
-        "price": broadcast.floats("price", price),
+def quote_terms(
+    price: ArrayLike, kind: ArrayLike, strike: ArrayLike, expiry: ArrayLike, spot: ArrayLike
+) -> dict[str, Array]:
+    """The columns of `Options`, with the price where the volatility will go."""
+    return {
         "kind": broadcast.signs(kind),
         "strike": broadcast.floats("strike", strike),
-        "expiry": years,
+        "expiry": broadcast.floats("expiry", expiry, _not_too_long),
         "spot": broadcast.floats("spot", spot),
-        "rate": broadcast.rates("rate", rate, years),
-        "dividend_yield": broadcast.rates("dividend_yield", dividend_yield, years),
+        "price": broadcast.floats("price", price),
     }
-    shape = broadcast.common_shape(**terms)
-    prices, signs, strikes, expiries, spots, rates, yields = terms.values()
+
+
+def _invert(
+    terms: dict[str, Array],
+    rate: ArrayLike | Curve,
+    dividend_yield: ArrayLike | Curve,
+    dividends: Dividends,
+    underlying: Underlying,
+) -> tuple[tuple[int, ...], list[Array], Array]:
+    """The common shape, the arguments of `_reason` as flat columns, and the volatilities."""
+    if dividends:
+        from pdesolvers.early.batch import gather
+        from pdesolvers.implied import cash
+
+        shape, options = gather(terms, rate, dividend_yield, dividends, underlying)
+        signs, _, years, _, prices, _, _ = options.table.T
+        with np.errstate(all="ignore"):
+            quotes = [prices, signs, *cash.displaced(options), years, *options.mean_rates(years)]
+        return shape, quotes, cash.corrected(options, _solve(quotes[:5]))
+    signs, strikes, years, spots, prices = terms.values()
+    payout = rate if is_future(underlying, dividend_yield) else dividend_yield
+    rates = broadcast.rates("rate", rate, years)
+    yields = broadcast.rates("dividend_yield", payout, years)
+    shape = broadcast.common_shape(**terms, rate=rates, dividend_yield=yields)
     with np.errstate(all="ignore"):
-        values = _discount(spots, yields, expiries), _discount(strikes, rates, expiries)
-    columns = (prices, signs, *values, expiries, rates, yields)
-    return shape, [np.broadcast_to(column, shape).reshape(-1) for column in columns]
+        values = _discount(spots, yields, years), _discount(strikes, rates, years)
+    columns = (prices, signs, *values, years, rates, yields)
+    quotes = [np.broadcast_to(column, shape).reshape(-1) for column in columns]
+    return shape, quotes, _solve(quotes[:5])
 
 
-def not_too_long(name: str, years: object) -> float:
+def _not_too_long(name: str, years: object) -> float:
     """An expired quote is one bad row; an expiry in days is a slip that spoils them all."""
     return checks.years(name, max(checks.finite(name, years), 0.0))
 

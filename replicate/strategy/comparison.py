@@ -241,11 +241,8 @@ def _implied_vols(table: pd.DataFrame, option: Option, model: Model) -> ArrayLik
         return math.nan
     carry = model.carry
     terms: dict[str, Any] = {"rate": carry.rate, "dividend_yield": carry.dividend_yield}
-    invert: Callable[..., Any] = pde.implied_vol
-    if american:
-        invert = partial(pde.american_implied_vol, dividends=carry.dividends)
-    elif carry.paid_by(option.expiry):
-        return math.nan  # Black's formula on the forward would give another volatility
+    terms["dividends"] = carry.dividends
+    invert = pde.american_implied_vol if american else pde.implied_vol
     prices, strikes = np.array([table["price"], table["price"] - table["error"]]), table["strike"]
     vols, lowest = invert(
         prices,

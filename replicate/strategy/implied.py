@@ -1,9 +1,6 @@
 """Prices as Black-Scholes volatilities, in the market that a set of paths has."""
 
-import math
 from typing import Any
-
-import numpy as np
 
 import pdesolvers as pde
 from replicate.program.units import Units
@@ -26,18 +23,12 @@ def at_the_money(units: Units) -> pde.European:
 
 
 def price_at(option: pde.European, vol: float, units: Units) -> float:
-    return float(pde.black_scholes(option.kind, vol=vol, **_terms(option, units)).price)
+    carry = units.carry
+    model = pde.BlackScholes(units.spot, units.rate, vol, carry.dividend_yield, carry.dividends)
+    return pde.price(option, model).price
 
 
 def _terms(option: pde.European | pde.American, units: Units) -> dict[str, Any]:
     terms: dict[str, Any] = {"strike": option.strike, "expiry": units.expiry, "spot": units.spot}
     terms |= {"rate": units.rate, "dividend_yield": units.carry.dividend_yield}
-    if isinstance(option, pde.American):
-        return terms | {"dividends": units.dividends}
-    # The price drops by each dividend. As Bos and Vandermark (2002) found, that is nearly as if
-    # the early ones came off the spot, and the late ones were added to the strike.
-    times, cash = units.carry.schedule
-    today, late = cash / units.carry.growth(times), times / units.expiry
-    terms["spot"] -= math.fsum(today * (1 - late))
-    terms["strike"] += float(np.sum(today * late) * units.carry.growth(units.expiry))
-    return terms
+    return terms | {"dividends": units.dividends}

@@ -98,3 +98,22 @@ def test_a_masked_quote_is_missing(invert):
     prices = np.ma.array([5.0, 6.0], mask=[False, True])
     vols = invert(prices, "put", strike=100, expiry=1, spot=100, rate=0.03)
     assert np.isnan(vols).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_cash_dividends_against_quadrature(kind):
+    """One dividend: the formula after it, averaged over the price just before."""
+    shocks, weights = np.polynomial.hermite_e.hermegauss(80)
+    before = 100 * np.exp((0.05 - 0.5**2 / 2) * 0.5 + 0.5 * 0.5**0.5 * shocks)
+    strikes, after = np.array([50, 100, 200]), np.maximum(before - 8, 1e-9)[:, None]
+    later = pde.black_scholes(kind, strike=strikes, expiry=0.5, spot=after, rate=0.05, vol=0.5)
+    prices = np.exp(-0.025) * weights @ later.price / weights.sum()
+    terms = {"strike": strikes, "expiry": 1, "spot": 100, "rate": 0.05, "dividends": [(0.5, 8)]}
+    assert pde.implied_vol(prices, kind, **terms) == pytest.approx(0.5, abs=2e-5)
+    assert "above the ceiling" in pde.implied_vol_reason(300, kind, **terms)[0]
+
+
+def test_a_dividend_after_expiry_changes_nothing():
+    terms = {"strike": 100, "expiry": 0.5, "spot": 100, "rate": 0.01}
+    found = pde.implied_vol(8.6776456, "call", **terms, dividends=[(0.6, 3)])
+    assert found == pytest.approx(0.3, abs=1e-7)
