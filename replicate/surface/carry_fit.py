@@ -26,6 +26,7 @@ _REACH = 1.5  # straddles either side of the money
 _STEADY = 0.85  # the misses' correlation with the strike; quotes moments apart scatter instead
 _GROSS, _MOST_PULL = 3.0, 3.0  # half-spreads
 _GOOD_ENOUGH, _CLEARLY_BETTER = 0.05, 0.6  # in half-spreads, and as a share of the other's misfit
+_SMALL_DIVIDEND = 1e-3  # of the spot: an index pays hundreds, and for them the shift will do
 _TICK = 1e-4  # of the spot: no disagreement is told from less
 
 
@@ -83,6 +84,8 @@ class Terms:
     def vols(self, price: ArrayLike, call: BoolArray, strike: Array) -> Array:
         if self.american:
             return pde.american_implied_vol(price, _kinds(call), strike=strike, **self._model())
+        if any(cash > _SMALL_DIVIDEND * self.spot for _, cash in self.dividends):
+            return pde.implied_vol(price, _kinds(call), strike=strike, **self._model())
         shift, forward_price = self.shift, np.divide(price, self.discount)
         terms: dict[str, Any] = {"spot": self.forward + shift, "expiry": self.years, "rate": 0.0}
         return pde.implied_vol(forward_price, _kinds(call), strike=strike + shift, **terms)
@@ -145,6 +148,13 @@ def near_the_spot(rows: Rows, spot: float) -> Rows:
     strikes = strikes[distance <= max(_REACH * straddle, fewest)]
     spread_out = np.linspace(0, len(strikes) - 1, _PAIRS).round().astype(int)
     return rows.take(np.isin(rows.strike, strikes[spread_out]))
+
+
+def parity_fit(near: Rows, terms: Terms) -> Fit:
+    """How far calls and puts are from what European ones would be under these terms."""
+    pairs = pair_up(near)
+    misses = pairs.gap - terms.discount * (terms.forward - pairs.strike)
+    return Fit(terms, misses / np.maximum(pairs.width, _TICK * terms.spot))
 
 
 def fit_american(near: Rows, terms: Terms, free: Free) -> Fit:

@@ -82,6 +82,11 @@ def _of_yield(chain: Chain, smile: MarketSmile, given: Rate) -> Iterator[str]:
 
 def of_listing(smile: MarketSmile, root: str | None) -> Iterator[str]:
     listing = smile.listing
+    if smile.american and not listing.root and "american" in listing.guessed:
+        yield (
+            "the quotes name no root, and calls and puts agree better as American options, so they "
+            "are taken to be; pass american= to settle it"
+        )
     if root is None and listing.adjusted:
         yield f"{listing.root} is an adjusted contract, which may not deliver plain shares"
     if not listing.exchange.knows_holidays(smile.expiry):

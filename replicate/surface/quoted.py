@@ -30,6 +30,7 @@ from replicate.surface.quoted_smile import MarketSmile
 from replicate.surface.screens import stale
 from replicate.surface.series_terms import Found, series_terms
 from replicate.surface.shared_terms import Due, Given, listing_for, rate_for
+from replicate.surface.style import american_after_all, parity_doubt
 
 __all__ = ["MarketSmile", "market_smile"]
 
@@ -54,7 +55,8 @@ def market_smile(
     The forward comes from put-call parity, and so does the rate, unless they are given.
     `dividends` (cash by ex-date) and `dividend_yield` (or borrow, of any size) serve to value early
     exercise, and to infer a forward or a spot that the chain does not give; they never override
-    parity. Past dividends are projected forward. `american` defaults to the root's style.
+    parity. Past dividends are projected forward. `american` defaults to the root's style; quotes
+    with no root are European unless they agree better as American ones.
 
     >>> from io import StringIO
     >>> from replicate.market import read_chain
@@ -77,6 +79,8 @@ def market_smile(
     if american is not None:
         listing = listing.stating(american=bool(american))
     given = Given(rate, payout, _dividends(book, series, dividends), listing.american)
+    if american is None and american_after_all(book, series, given):
+        listing, given = replace(listing, american=True), replace(given, american=True)
     if listing.underlying == "future" and (payout or given.dividends):
         raise InputError(
             f"{chain.source}: these are options on a future, whose price has its carry in it; "
@@ -115,6 +119,7 @@ def market_smile(
         *doubts.of_size(chain, rows, vols[2], smile),
         *doubts.of_carry(chain, smile, given, found),
         *doubts.of_listing(smile, root),
+        *(parity_doubt(book, series, given) if american is None else ()),
     ):
         warnings.warn(f"{chain.source}: {doubt}", DataWarning, stacklevel=2)
     return smile

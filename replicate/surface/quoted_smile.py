@@ -67,6 +67,7 @@ class MarketSmile:
     def shift(self) -> float:
         """Add this to forward and strike, and Black's formula gives the table's European prices.
 
-        It is zero without cash dividends; with them, volatilities are those of the share itself.
+        It is zero without cash dividends. With them, volatilities are those of the share itself,
+        and the formula is an approximation.
         """
         return displacement(self.carry, self.years)

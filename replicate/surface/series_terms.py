@@ -29,7 +29,11 @@ class Found(NamedTuple):
     terms: Terms
     spot: float
     source: str
-    disagrees: bool = False
+    fit: Fit | None = None
+
+    @property
+    def disagrees(self) -> bool:
+        return self.fit is not None and self.fit.disagrees
 
 
 def series_terms(
@@ -81,7 +85,7 @@ def series_terms(
             best = fit("yield")
         elif not best.is_good and (carried := fit("yield")).beats(best):
             best = carried
-    return Found(best.terms, spot or best.terms.spot, source, best.disagrees)
+    return Found(best.terms, spot or best.terms.spot, source, best)
 
 
 def _forward(book: Sorted, series: Expiry, terms: Terms) -> tuple[float | None, str]:

@@ -48,11 +48,14 @@ class Given:
 def listing_for(book: Sorted, series: Expiry) -> Listing:
     """The root's terms. A guess that it is American yields to quotes that only a European has."""
     listing = book.listings[series.root]
-    if listing.american and "american" in listing.guessed:
-        longest = book.siblings(series)[::-1][:_DEEPEST]
-        if book.once(("style", series.root), lambda: any(_european(book, s) for s in longest)):
-            return replace(listing, american=False)
+    if listing.american and "american" in listing.guessed and surely_european(book, series):
+        return replace(listing, american=False)
     return listing
+
+
+def surely_european(book: Sorted, series: Expiry) -> bool:
+    longest = book.siblings(series)[::-1][:_DEEPEST]
+    return book.once(("style", series.root), lambda: any(_european(book, s) for s in longest))
 
 
 def rate_for(book: Sorted, series: Expiry, given: Given) -> tuple[Rate, str]:

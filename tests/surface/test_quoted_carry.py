@@ -69,6 +69,26 @@ def test_a_dividend_that_was_not_given_is_warned_of(before_a_dividend):
         market_smile(chain_of(before_a_dividend, 100), rate=0.05)
 
 
+def test_quotes_with_no_root_are_found_to_be_american(before_a_dividend):
+    chain = chain_of(before_a_dividend.drop(columns="root"), 100)
+    with pytest.warns(rp.DataWarning, match="agree better as American"):
+        smile = market_smile(chain, rate=0.05, dividends={"2024-04-02": 1.5})
+    assert smile.forward == pytest.approx(98.939, abs=0.01)
+    assert np.abs(smile.table["market_vol"] - 0.2).max() < 0.001
+    with pytest.warns(rp.DataWarning, match="dividends="):
+        market_smile(chain, rate=0.05)
+
+
+def test_european_quotes_with_no_root_stay_so_under_a_large_dividend():
+    table = quotes(
+        100, np.arange(50.0, 201, 15), 365, 0.5, 0.05, dividends={183: 6}, american=False
+    )
+    chain = chain_of(table.drop(columns="root"), 100)
+    smile = market_smile(chain, rate=0.05, dividends={"2024-09-03": 6})
+    assert not smile.american
+    assert np.abs(smile.table["market_vol"] - 0.5).max() < 0.001
+
+
 def test_past_dividends_are_projected(before_a_dividend):
     past = dict.fromkeys(["2023-04-04", "2023-07-05", "2023-10-03", "2024-01-02"], 1.5)
     with pytest.warns(rp.DataWarning, match="projected .* 1.5 on 2024-04-02"):
