@@ -125,6 +125,8 @@ def hedge(
     print(f"Hold      {hold:,.4f} shares{' (long)' * (hold > 0)}{' (short)' * (hold < 0)}")
     if saved.cost and not (trade or settled):
         print("Trade     nothing: the holding is inside the no-trade band")
+    elif not trade:
+        print("Trade     nothing")
     else:
         print(f"Trade     {'buy' if trade >= 0 else 'sell'} {abs(trade):,.4f} shares")
     for kind, strike, size in listed.itertuples(index=False):

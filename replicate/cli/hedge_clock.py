@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 import replicate as rp
+from pdesolvers import checks
 from replicate.market.calendars import exchange_keeping, rest_of_day
 from replicate.market.exchanges import CRYPTO, EXCHANGES, US
 from replicate.market.listings import Listing, listing_of
@@ -30,7 +31,8 @@ def when(saved: rp.Strategy, date: str | None, root: str | None, exchange: str |
     assert dates is not None
     if root is None and exchange is None:
         return _by_default(saved, dates, date)
-    listing = listing_of(root or "", exchange and exchange.upper())
+    calendar = exchange and checks.choice("exchange", exchange.upper(), filter(None, EXCHANGES))
+    listing = listing_of(root or "", calendar)
     if listing.calendar is None:
         raise rp.InputError(f"the hours of root={root} are unknown; pass exchange=, such as {US}")
     date = date or f"{pd.Timestamp.now(listing.exchange.zone):%Y-%m-%d %H:%M:%S}"
@@ -53,6 +55,9 @@ def _by_listing(saved: rp.Strategy, dates: pd.DatetimeIndex, date: str, listing:
 
 def _by_default(saved: rp.Strategy, dates: pd.DatetimeIndex, typed: str | None) -> When:
     exchange = exchange_keeping(dates)
+    # So few dates seldom break New York's holidays, but may show some of their own.
+    if exchange.calendar == US and 0 < len(exchange.closes(dates[0], dates[-1])) - len(dates) < 6:
+        exchange = EXCHANGES[None]
     is_known = exchange.calendar in (US, CRYPTO)
     clock = pd.Timestamp.now(exchange.zone) if is_known else pd.Timestamp.now().normalize()
     date = typed or f"{clock:%Y-%m-%d %H:%M}".removesuffix(" 00:00")

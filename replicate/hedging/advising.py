@@ -1,5 +1,6 @@
 """`advise`: what to hold today against a real book."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -84,7 +85,7 @@ def advise(
         if chain is not None and chain is not implied_vol:
             raise InputError("implied_vol= and chain= are two chains; pass one")
         implied_vol, chain = None, implied_vol
-    book, settings = read_positions(positions), {"risk_aversion": risk_aversion, "limits": limits}
+    book, settings = _book(positions), {"risk_aversion": risk_aversion, "limits": limits}
     market = Market(history, implied_vol, chain, rate, dividend_yield, dividends, spot, time)
     if not isinstance(history, Mapping):
         return _advice(book, market, _policy(policy, instruments, chain, settings))
@@ -97,6 +98,15 @@ def advise(
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
     return Advices(advices)
+
+
+def _book(positions: Source) -> pd.DataFrame:
+    try:
+        return read_positions(positions)
+    except InputError as error:
+        if not re.search(r"(columns|sheet|day_first|decimal)=", str(error)):
+            raise
+        raise InputError(f"{error}, to read_positions, and advise on its result") from None
 
 
 def _policy(
@@ -162,13 +172,15 @@ def _hedged_legs(found: Situation, as_a_whole: bool) -> pd.DataFrame:
     live = found.snapshot.legs
     position, basis = (np.nan, "book") if as_a_whole else book_replication.positions(found.snapshot)
     size = live["quantity"].to_numpy(float) * live["multiplier"].to_numpy(float)
-    legs = live.drop(columns="position", errors="ignore").assign(
-        value=size * live["price"].to_numpy(float),
-        shares=0.0 - size * position,
-        black_scholes_shares=0.0 - size * live["delta"].to_numpy(float),
-        basis=basis,
-        exercise=pays_to_exercise(found.snapshot),
-    )
+    added = {
+        "value": size * live["price"].to_numpy(float),
+        "shares": 0.0 - size * position,
+        "black_scholes_shares": 0.0 - size * live["delta"].to_numpy(float),
+        "basis": basis,
+        "exercise": pays_to_exercise(found.snapshot),
+    }
+    live = live.drop(columns=["position", "basis"]) if "position" in live else live
+    legs = pd.concat([live, pd.DataFrame(added, live.index)], axis=1)
     if len(found.settled):
         nothing = dict.fromkeys(("value", "shares", "black_scholes_shares"), 0.0)
         settled = found.settled.assign(**nothing, mark="expired", basis="settled")
@@ -193,17 +205,21 @@ def _trades(now: Snapshot, orders: Orders) -> tuple[pd.DataFrame, float]:
         rows.sort(key=lambda row: (row[3], row[2]))
     if amount(orders.shares - now.shares) != "0":
         rows.append(("", "stock", np.nan, pd.NaT, orders.shares - now.shares, now.spot))
-    return pd.DataFrame(rows, columns=_TRADES).astype({"expiry": "datetime64[s]"}), spreads
+    table: dict[str, Any] = {name: [row[i] for row in rows] for i, name in enumerate(_TRADES)}
+    table["expiry"] = pd.DatetimeIndex(table["expiry"]).as_unit("s")
+    words = {name: pd.Series(table[name], dtype=str) for name in ("root", "kind")}
+    return pd.DataFrame(table | words), spreads
 
 
 def _deliveries(found: Situation) -> list[str]:
     """Stock that settled options may have delivered, which only the desk's own books can tell."""
     now, notes = found.snapshot, []
-    for leg in found.settled.itertuples():
+    for leg in found.settled.itertuples() if len(found.settled) else ():
+        listing = listing_of(leg.root) if now.chain is None else now.chain.listing(leg.root or None)
         known = now.history.index[-1] >= leg.expiry
         final = now.history.asof(leg.expiry) if known else now.spot
         sign = 1 if leg.kind == "call" else -1
-        if sign * (final - leg.strike) > 0 and not listing_of(leg.root).cash:
+        if sign * (final - leg.strike) > 0 and not listing.cash:
             shares = sign * leg.quantity * leg.multiplier
             notes.append(
                 f"the {contract_name(leg)} ended in the money. If it is settled in stock, you "

@@ -68,10 +68,16 @@ def at_a_spot(
         _warn(f"{ends}, so the volatility and the hedge miss what came since; bring it up to date")
     known = _in_the_units_of_strikes(known, spot)
     spot = float(known.iloc[-1]) if spot is None else checks.positive("spot", spot)
-    if time is None and not math.isclose(spot, known.iloc[-1], rel_tol=1e-4):
+    if now.normalize() == known.index[-1] and not math.isclose(spot, known.iloc[-1], rel_tol=1e-4):
+        instead = f"so it takes the place of the close of {now:%Y-%m-%d}, {known.iloc[-1]:g}"
+        if time is None:
+            _warn(f"spot={spot:g} has no time, {instead}; if it is a later price, pass time=")
+        elif exchange.local(moment).normalize() > now:
+            _warn(f"spot={spot:g} is of a day with no trading, {instead}; check time=")
+    if exchange.calendar is None and now != exchange.local(now.normalize()):
         _warn(
-            f"spot={spot:g} has no time, so it takes the place of the close of {now:%Y-%m-%d}, "
-            f"{known.iloc[-1]:g}; if it is a later price, pass time="
+            "the history keeps no known exchange's holidays, so its day is taken to close at 16:00 "
+            "(in New York, for a time with a zone); give a root whose hours are listed"
         )
     return _checked(Present(exchange, now, spot, known, closes.index))
 

@@ -74,11 +74,13 @@ def situation(book: pd.DataFrame, market: Market) -> Situation:
     last = options["expiry"].max() if len(options) else now
     listings = [_listing(leg, chain, calendar) for leg in options.itertuples()]
     notes = [str(each) for each in dict.fromkeys(listings) if each.guessed and each.root]
+    notes += _assumed(listings) if chain is None else []
     market, remarks = _with_carry(market, listings, now)
     market = replace(market, dividends=_dividends(market.dividends, now, last, calendar))
     options = options.assign(multiplier=[each.multiplier for each in listings])
     if chain is None:
         legs, live, source = _modelled(options, listings, market, present)
+        _check_styles(options[live], market, present)
     else:
         present, legs, live = _quoted(options, market, chain)
         source = f"implied, leg by leg, from {chain.source}"
@@ -103,7 +105,7 @@ def situation(book: pd.DataFrame, market: Market) -> Situation:
 def _listing(leg: Any, chain: Chain | None, calendar: str | None) -> Listing:
     """The root's terms, under whatever the row itself states."""
     if chain is None:
-        found = replace(listing_of(leg.root, calendar), calendar=calendar)
+        found = replace(listing_of(leg.root, calendar if leg.root else None), calendar=calendar)
     else:
         found = chain.listing(leg.root or None)
     if not leg.style and np.isnan(leg.multiplier):
@@ -112,6 +114,15 @@ def _listing(leg: Any, chain: Chain | None, calendar: str | None) -> Listing:
         american=leg.style == "american" if leg.style else None,
         multiplier=None if np.isnan(leg.multiplier) else leg.multiplier,
     )
+
+
+def _assumed(listings: list[Listing]) -> list[str]:
+    """The terms that legs without a root have left to be guessed."""
+    words = {"american": "European", "multiplier": "100 a contract"}
+    guessed = {name for each in listings if not each.root for name in each.guessed}
+    terms = [text for name, text in words.items() if name in guessed]
+    taken = ", ".join([*terms, "settled at the close"])
+    return [f"options with no root are taken as {taken}"] if terms else []
 
 
 def _with_carry(
@@ -258,11 +269,31 @@ def _check_strikes(legs: pd.DataFrame, spot: float) -> None:
 
 def _check_opened(legs: pd.DataFrame, now: pd.Timestamp) -> None:
     # A trade of today, with a history that ends last night, is the usual case.
-    for leg in list(legs[legs["opened"] > now + _LONG_WEEKEND].itertuples())[:1]:
+    later = legs["opened"].to_numpy("datetime64[s]") > (now + _LONG_WEEKEND).to_datetime64()
+    if later.any():
+        leg = legs.iloc[later.argmax()]
         _warn(
             f"the {contract_name(leg)} was opened on {leg.opened:%Y-%m-%d}, after this advice for "
             f"{now:%Y-%m-%d}, but is counted as held; check the dates"
         )
+
+
+def _check_styles(options: pd.DataFrame, market: Market, present: Present) -> None:
+    """Before a dividend, to take an American call for a European one loses money."""
+    now, known = present.time, market.dividends
+    if known is None and (paid := market.history.attrs.get("dividends")):
+        known = dated_dividends(paid)[: now + _ANNOUNCED]
+    if known is None or (coming := dated_dividends(known)[now:]).empty:
+        return
+    guessed = options[(options["root"] == "") & (options["style"] == "")]
+    for leg in guessed.itertuples():
+        if leg.kind == "call" and leg.strike < present.spot and leg.expiry >= coming.index[0]:
+            _warn(
+                f"the {contract_name(leg)} is taken as European, but a dividend of "
+                f"{coming.iloc[0]:g} goes ex on {coming.index[0]:%Y-%m-%d}, and an American one "
+                "may need to be exercised the day before; give its root or its style"
+            )
+            break
 
 
 def _check_forecasts(ahead: pd.Series, legs: pd.DataFrame) -> None:

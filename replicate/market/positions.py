@@ -1,14 +1,18 @@
 """A desk's positions, from a file or a frame: one row for each holding of options or stock."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdesolvers import checks
-from pdesolvers.errors import InputError
+from pdesolvers.errors import DataWarning, InputError
+from replicate.market import sides
+from replicate.market.sides import key
 from replicate.market.tables.dates import day_order, read_dates
 from replicate.market.tables.finding import Table, cut_table, headings, listing
 from replicate.market.tables.numbers import read_numbers
@@ -16,18 +20,21 @@ from replicate.market.tables.sheets import HEAD_ROWS, Sheet, Source, is_blank, r
 from replicate.market.vendors.symbols import parse_symbol
 
 MAX_POSITIONS = 20_000
+_COLUMNS = "root kind strike expiry quantity multiplier style opened hedge"
 # Each of our columns, with its other headings from the most to the least telling.
 _HEADINGS = {
     "quantity": "quantity qty netqty netquantity netposition position pos contracts lots size",
     "kind": "kind putcall callput cp pc cpflag right optiontype opttype type",
     "strike": "strike strikeprice exerciseprice",
-    "expiry": "expiry expiration expirydate expirationdate expdate exp maturity",
-    "symbol": "occ occsymbol optionsymbol contractsymbol localsymbol contract symbol ticker",
+    "expiry": "expiry expiration expirydate expirationdate expdate exp maturity "
+    "lasttradedateorcontractmonth",
+    "symbol": "occ occsymbol optionsymbol contractsymbol localsymbol contract symbol ticker "
+    "financialinstrument instrumentname instrument security",
     "root": "root underlying underlyingsymbol underlyingticker",
     "multiplier": "multiplier mult contractsize contractmultiplier lotsize",
-    "opened": "opened opendate dateopened tradedate entrydate entry",
+    "opened": "opened opendate dateopened tradedate entrydate",
     "style": "style exercisestyle exercise american",
-    "side": "side longshort buysell ls bs direction action",
+    "side": "side longshort buysell ls bs direction action sign",
     "hedge": "hedge",
 }
 _WORDS: dict[str, dict[Any, str]] = {
@@ -37,21 +44,21 @@ _WORDS: dict[str, dict[Any, str]] = {
         "stock": "stock stk share shares equity etf underlying s",
         "option": "option options opt",
     },
-    "style": {"american": "american a am true yes 1", "european": "european e eu false no 0"},
-    "side": {
-        1: "long l buy b bot bought buytoopen bto buytoclose btc",
-        -1: "short s sell sld sold written selltoopen sto selltoclose stc sellshort",
+    "style": {
+        "american": "american a amer true yes 1",
+        "european": "european e eu false no 0",
     },
+    "side": sides.SIDES,
     "hedge": {True: "true yes y 1", False: "false no n 0"},
 }
-_TICKER = re.compile(r"[$^/.]?[A-Z][A-Z\d.&-]{0,11}")
-_PLAIN_SIDES = {"long", "short", "buy", "sell", "bought", "sold"}
+_TICKER = re.compile(r"([$^/.]?[A-Z][A-Z\d.&-]{0,11})(?: [A-Z]{2} EQUITY)?")
 _PERHAPS_SIDE = ("position", "pos", "positiontype", "type", "kind")
+_ACCOUNTS = {"cash", "margin", "short", ""}  # what some brokers list under Type
 _SHORT_SYMBOL = re.compile(r"[.-]?([A-Z]{1,6})(\d{6})([CP])(\d{1,5}(?:\.\d+)?)")  # .SPY240315C500
 
 
 def read_positions(
-    source: Source,
+    source: "Source | Sequence[Mapping[str, Any]]",
     *,
     columns: Mapping[str, str] | Sequence[str] | None = None,
     header: int | None = None,
@@ -71,26 +78,35 @@ def read_positions(
     0  SPY    put   500.0 2024-03-15     -10.0
     1  SPY  stock     NaN        NaT     300.0
     """
-    table, at = _table(read_sheet(source, sheet, header), _pairs(columns))
+    table, at = _table(_sheet(source, sheet, header), _pairs(columns))
     if len(table.rows) > MAX_POSITIONS:
         raise InputError(
             f"{table.name} has {len(table.rows):,} positions; split it into books of at most "
             f"{MAX_POSITIONS:,}"
         )
-    at = _with_sides(table, at)
-    found = _cells(table, at, day_order(table) if day_first is None else day_first, decimal)
-    if "side" not in at and not (found["quantity"] < 0).any():
-        _check_no_sides(table)
-    rows = [_position(table, at, i, row) for i, row in enumerate(found.to_dict("records"))]
-    book = pd.DataFrame(rows)
-    book["quantity"] = _signed(table, at, found)
-    dated = dict.fromkeys(("expiry", "opened"), "datetime64[s]")
-    names = ["root", "kind", "strike", "expiry", "quantity", "multiplier", "style", "opened"]
-    return book.astype(dated)[[*names, "hedge"]]
+    cells = _cells(table, at, day_order(table) if day_first is None else day_first, decimal)
+    rows = [_position(table, at, *row) for row in enumerate(cells)]
+    _check_stock_multipliers(table, rows)
+    if "side" not in at and not any(r["quantity"] < 0 and r["kind"] != "stock" for r in rows):
+        sides.check_none_overlooked(table, set(at.values()))
+    book: dict[str, Any] = {name: [row[name] for row in rows] for name in _COLUMNS.split()}
+    for name in ("expiry", "opened"):
+        book[name] = pd.DatetimeIndex(book[name]).as_unit("s")
+    book["multiplier"] = [1.0 if row["kind"] == "stock" else row["multiplier"] for row in rows]
+    return pd.DataFrame(book)
 
 
-def _key(heading: object) -> str:
-    return re.sub(r"\(.*\)|[\W_]", "", str(heading).lower())
+def _sheet(source: Any, sheet: str | int | None, header: int | None) -> Sheet:
+    """A book is small, so its cells are made at once. Lists and dicts are read as pandas would."""
+    is_columns = isinstance(source, Mapping) and "quantity" in source
+    if is_columns or (isinstance(source, list) and all(isinstance(r, Mapping) for r in source)):
+        try:
+            is_row = is_columns and np.ndim(source["quantity"]) == 0
+            source = pd.DataFrame([source] if is_row else source)
+        except ValueError as error:
+            raise InputError(f"the positions make no table ({error}); pass a DataFrame") from error
+    found = read_sheet(source, sheet, header)
+    return replace(found, rows=list(found.rows)) if len(found.rows) < 2 * MAX_POSITIONS else found
 
 
 def _pairs(columns: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
@@ -101,7 +117,7 @@ def _pairs(columns: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
         texts = [columns] if isinstance(columns, str) else columns or ()
         pairs = [pair.rpartition("=")[::2] for text in texts for pair in str(text).split(",")]
     pairs = [(b, a) if a in _HEADINGS and b not in _HEADINGS else (a, b) for a, b in pairs]
-    return {checks.choice("columns", ours.strip(), _HEADINGS): _key(its) for its, ours in pairs}
+    return {checks.choice("columns", ours.strip(), _HEADINGS): key(its) for its, ours in pairs}
 
 
 def _table(sheet: Sheet, theirs: dict[str, str]) -> tuple[Table, dict[str, int]]:
@@ -109,19 +125,20 @@ def _table(sheet: Sheet, theirs: dict[str, str]) -> tuple[Table, dict[str, int]]
     lines = range(HEAD_ROWS) if sheet.header is None else [sheet.header]
     rows = {line: headings(sheet.rows[line]) for line in lines if line < len(sheet.rows)}
     for line, row in rows.items():
-        keys = [_key(heading) for heading in row]
-        free = [key for key in keys if key not in theirs.values()]
+        keys = [key(heading) for heading in row]
+        free = [word for word in keys if word not in theirs.values()]
         named = {
-            ours: theirs.get(ours) or next((key for key in usual.split() if key in free), None)
+            ours: theirs.get(ours) or next((word for word in usual.split() if word in free), None)
             for ours, usual in _HEADINGS.items()
         }
-        at = {ours: keys.index(key) for ours, key in named.items() if key in keys}
+        at = {ours: keys.index(word) for ours, word in named.items() if word in keys}
         if {"quantity", *theirs} <= set(at) and {"kind", "symbol"} & set(at):
             for twice in [row[place] for place in at.values() if keys.count(keys[place]) > 1]:
                 raise InputError(f"{sheet.name} has two columns headed {twice!r}; rename one")
             if all(map(is_blank, (cell for cells in sheet.rows[line + 1 :] for cell in cells))):
                 raise InputError(f"{sheet.name} holds no positions; add a row for each")
-            return _whole(sheet, cut_table(sheet, row, line + 1), at, line + 1), at
+            table = _whole(sheet, cut_table(sheet, row, line + 1), at, line + 1)
+            return table, _by_their_cells(table, at)
     seen = max(rows.values(), key=lambda row: sum(map(bool, row)), default=[])
     raise InputError(
         f"{sheet.name} needs a quantity, with either kind, strike and expiry or an OCC symbol, but "
@@ -134,45 +151,45 @@ def _whole(sheet: Sheet, table: Table, at: dict[str, int], start: int) -> Table:
     """Rows without figures pass for captions, but one that names a holding must not vanish."""
     kept = set(table.lines)
     for line, row in enumerate(sheet.rows[start:], start + 1):
-        cell = row[at["kind"]] if at.get("kind", len(row)) < len(row) else None
-        if line not in kept and any(_key(cell) in each.split() for each in _WORDS["kind"].values()):
+        if line not in kept and _names_a_holding(row, at):
             raise InputError(f"{sheet.name}, line {line}: the quantity is missing; add it")
     return table
 
 
-def _sides_in(table: Table, place: int) -> set[str]:
-    """The words of a column that holds nothing but sides."""
-    said = {_key(cell) for cell in table.column(place) if not is_blank(cell)}
-    return said if said <= _PLAIN_SIDES else set()
+def _names_a_holding(row: Sequence[Any], at: dict[str, int]) -> bool:
+    cells = {name: str(row[place] or "").strip() for name, place in at.items() if place < len(row)}
+    symbol = cells.get("symbol", "")
+    is_ticker = _TICKER.fullmatch(symbol) and key(symbol) not in ("total", "totals", "cash")
+    return bool(is_ticker) or key(cells.get("kind")) in " ".join(_WORDS["kind"].values()).split()
 
 
-def _with_sides(table: Table, at: dict[str, int]) -> dict[str, int]:
+def _by_their_cells(table: Table, at: dict[str, int]) -> dict[str, int]:
     """Under a heading that may mean several things, the cells tell."""
-    for place, heading in enumerate(table.written):
-        is_free = "side" not in at and place != at["quantity"] and _key(heading) in _PERHAPS_SIDE
-        if is_free and _sides_in(table, place):
-            return {ours: its for ours, its in at.items() if its != place} | {"side": place}
+    keys = [key(heading) for heading in table.written]
+    if {"kind", "symbol"} <= set(at) and keys[at["kind"]] == "type":
+        said = {key(cell or "") for cell in table.column(at["kind"])}
+        if said <= _ACCOUNTS and said & {"cash", "margin"}:
+            return {ours: its for ours, its in at.items() if ours != "kind"}
+    for place, heading in enumerate(keys):
+        if "side" not in at and heading in _PERHAPS_SIDE and sides.holds_sides(table, place):
+            others = [each for each in _HEADINGS["quantity"].split() if each != heading]
+            rest = {ours: its for ours, its in at.items() if its != place}
+            for other in filter(keys.__contains__, others):
+                rest.setdefault("quantity", keys.index(other))
+            return rest | {"side": place} if "quantity" in rest else at
     return at
-
-
-def _check_no_sides(table: Table) -> None:
-    """To overlook a column of sides would turn every short position long."""
-    for place, heading in enumerate(table.written):
-        if _sides_in(table, place) & set(_WORDS["side"][-1].split()):
-            raise InputError(
-                f"{table.name} has no negative quantity, but its column {heading!r} says short or "
-                f"sell; pass columns={{{heading!r}: 'side'}} if it gives the side, or else drop it"
-            )
 
 
 def _cells(
     table: Table, at: dict[str, int], day_first: bool | None, decimal: str | None
-) -> pd.DataFrame:
-    """Every one of our columns, read as what it holds."""
-    found: dict[str, Any] = {"strike": np.nan, "multiplier": np.nan, "symbol": "", "root": ""}
-    found |= dict.fromkeys(("expiry", "opened"), pd.NaT) | dict.fromkeys(_WORDS, "")
+) -> list[dict[str, Any]]:
+    """Row by row, every one of our columns, read as what it holds."""
+    unsaid: dict[str, Any] = {"strike": np.nan, "multiplier": np.nan, "symbol": "", "root": ""}
+    unsaid |= dict.fromkeys(("expiry", "opened"), pd.NaT) | dict.fromkeys(_WORDS, "")
+    found: dict[str, Any] = {}
     numeric = [name for name in ("quantity", "strike", "multiplier") if name in at]
-    found |= zip(numeric, read_numbers(table, [at[name] for name in numeric], decimal), strict=True)
+    numbers = read_numbers(table, [at[name] for name in numeric], decimal)
+    found |= {name: column.tolist() for name, column in zip(numeric, numbers, strict=True)}
     for name, place in at.items():
         cells = table.column(place)
         if name in ("expiry", "opened"):
@@ -181,7 +198,8 @@ def _cells(
             found[name] = [_word(table, row, place, name) for row in range(len(cells))]
         elif name in ("symbol", "root"):
             found[name] = ["" if cell is None else str(cell).strip().upper() for cell in cells]
-    return pd.DataFrame(found)
+    rows = zip(*found.values(), strict=True)
+    return [unsaid | dict(zip(found, row, strict=True)) for row in rows]
 
 
 def _dates(table: Table, place: int, day_first: bool | None) -> pd.DatetimeIndex:
@@ -199,10 +217,12 @@ def _dates(table: Table, place: int, day_first: bool | None) -> pd.DatetimeIndex
 
 def _word(table: Table, row: int, place: int, name: str) -> Any:
     cell = table.rows[row][place]
-    if not (key := "" if cell is None else _key(int(cell) if cell in (0, 1) else cell)):
+    spelt = sides.side_key if name == "side" else key
+    word = "" if cell is None else spelt(int(cell) if cell in (0, 1) else cell)
+    if not word or (name, word) == ("kind", "0"):  # as Interactive Brokers marks stock
         return ""
     for meaning, words in _WORDS[name].items():
-        if key in words.split():
+        if word in words.split():
             return meaning
     usual = " or ".join(words.split()[0] for words in list(_WORDS[name].values())[:3])
     raise table.fault(row, place, f"is unknown; write {usual}")
@@ -221,10 +241,12 @@ def _position(table: Table, at: dict[str, int], row: int, cells: dict[str, Any])
             if stated not in ("", "option") and not pd.isna(stated) and stated != terms[name]:
                 raise refuse(f"{symbol} disagrees with the {name}, {stated}; mend or drop one")
         cells = cells | terms
-    elif _TICKER.fullmatch(symbol):
-        cells = cells | {"root": cells["root"] or symbol}
+    elif ticker := _TICKER.fullmatch(symbol):
+        cells = cells | {"root": cells["root"] or ticker[1]}
         if not cells["kind"] and pd.isna(cells["expiry"]) and not cells["strike"] > 0:
             cells["kind"] = "stock"
+        if cells["kind"] == "stock" and cells["root"] not in symbol:  # SPY, held against SPX
+            cells["root"] = ticker[1]
     if cells["kind"] in ("", "option"):
         raise refuse(
             f"{repr(symbol[:60]) if symbol else 'this row'} is neither stock nor a known option; "
@@ -232,10 +254,14 @@ def _position(table: Table, at: dict[str, int], row: int, cells: dict[str, Any])
         )
     if not abs(cells["quantity"]) < 1e12:
         raise table.fault(row, at["quantity"], "is not a number of contracts; mend it")
+    if cells["side"] == 1 and cells["quantity"] < 0:
+        raise table.fault(row, at["side"], "is long, but its quantity is negative; mend one")
+    if cells["side"] == -1:
+        cells = cells | {"quantity": -abs(cells["quantity"])}
     if cells["kind"] == "stock":
         if cells["strike"] > 0 and not pd.isna(cells["expiry"]):
             raise refuse("stock has no strike or expiry; clear them, or give call or put as kind")
-        return cells | {"strike": np.nan, "expiry": pd.NaT, "multiplier": 1.0, "hedge": False}
+        return cells | {"strike": np.nan, "expiry": pd.NaT, "hedge": False}
     if not 0 < cells["strike"] < np.inf or pd.isna(cells["expiry"]):
         raise refuse(f"a {cells['kind']} needs a strike above zero and an expiry date; add them")
     if cells["multiplier"] <= 0 or np.isinf(cells["multiplier"]):
@@ -255,9 +281,15 @@ def _terms_in(symbol: str) -> dict[str, Any]:
     return {"root": parts[0], "expiry": expiry, "kind": parts[2], "strike": parts[3]}
 
 
-def _signed(table: Table, at: dict[str, int], cells: pd.DataFrame) -> Any:
-    """Quantities with the sign of any column of sides."""
-    quantity, side = cells["quantity"].to_numpy(), cells["side"].to_numpy(object)
-    for row in np.flatnonzero((side == 1) & (quantity < 0))[:1]:
-        raise table.fault(row, at["side"], "is long, but its quantity is negative; mend one")
-    return np.where(side == -1, -np.abs(quantity), quantity)
+def _check_stock_multipliers(table: Table, rows: list[dict[str, Any]]) -> None:
+    """One filled down from the options means nothing. Another suggests futures."""
+    usual = {1.0, 100.0, *(row["multiplier"] for row in rows if row["kind"] != "stock")}
+    for line, row in zip(table.lines, rows, strict=True):
+        if row["kind"] == "stock" and row["multiplier"] > 0 and row["multiplier"] not in usual:
+            warnings.warn(
+                f"{table.name}, line {line}: stock is counted in shares, and its multiplier of "
+                f"{row['multiplier']:g} is not used; if these are futures, give "
+                f"{row['quantity'] * row['multiplier']:g} as the quantity",
+                DataWarning,
+                stacklevel=3,
+            )

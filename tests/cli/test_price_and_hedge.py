@@ -1,9 +1,11 @@
 import json
 import shlex
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import pdesolvers as pde
 import replicate as rp
 from replicate.cli import app
 
@@ -96,3 +98,20 @@ def test_hedge_on_the_expiry_day_and_after():
         after = answer(f"hedge a {when} --spot 2399 --holding -1")
         assert (after["settled"], after["hold"], after["trade"]) == (True, 0, 1)
         assert after["value"] == pytest.approx(1)
+
+
+def test_hedge_keeps_the_hours_of_a_root_or_an_exchange():
+    answer(f"{PUT} --implied-vol 0.2 --save a")
+    line = "hedge a --spot 2401 --date '2019-01-18 10:00'"
+    assert "settle at the opening; pass --root" in run(line).stderr
+    assert answer(f"{line} --root SPX")["settled"]
+    assert answer(f"{line} --root SPXW")["value"] == pytest.approx(answer(line)["value"])
+    assert "6.5 hours before it settles" in run(f"{line} --exchange xlon").stdout
+    assert "--exchange" in run(f"{line} --exchange nowhere").stderr
+
+
+def test_hedge_doubts_new_york_on_dates_with_other_holidays():
+    dates = pd.bdate_range("2019-04-23", "2019-05-10").drop(pd.Timestamp("2019-05-01"))
+    paths = pde.simulate(pde.BlackScholes(100, 0, 0.2), 17 / 365, len(dates) - 1, 300, seed=0)
+    rp.fit(rp.European("put", 100, 17 / 365), paths, dates=dates, levels=8).save("a")
+    assert "hours are unknown" in run("hedge a --spot 100 --date '2019-05-10 15:00'").stderr

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import pdesolvers as pde
 import replicate as rp
 from replicate.cli import app
+from replicate.market.exchanges import EXCHANGES
 
 HISTORY = rp.sample_history()
 VOLS = 0.85 * rp.sample_vix() / 100
@@ -59,6 +60,53 @@ def test_replay_on_other_calendars(skewed, days):
     np.testing.assert_allclose(advised, ledger, atol=1e-9)
 
 
+def in_london(closes):
+    days = EXCHANGES["XLON"].closes(pd.Timestamp("2012"), pd.Timestamp("2018-04-20")).normalize()
+    return closes[: len(days)].set_axis(days)
+
+
+def test_replay_knows_the_holidays_to_come_abroad(skewed):
+    ledger, advised = replayed(in_london(skewed[0]), "put", every=5)  # over Easter
+    np.testing.assert_allclose(advised, ledger, atol=1e-9)
+
+
+def test_replay_over_a_day_that_only_the_history_knows_to_be_shut():
+    closes = HISTORY[:"2018-12-14"].drop(pd.Timestamp("2018-12-11"))
+    test = rp.backtest(closes, start=closes.index[-22], policies="replication")
+    sold, rows = test.options.iloc[0], test.ledger.query("policy == 'replication'")
+    held = book("call", sold.strike, "2018-12-14", -1, multiplier=1, opened=sold.name)
+    advice = rp.advise(held, closes, time=rows["date"].iloc[5])
+    assert advice.shares == pytest.approx(rows["position"].iloc[5], abs=1e-9)
+
+
+def test_each_market_keeps_its_own_hours(skewed):
+    closes = in_london(skewed[0])[:"2018-04-19"]
+    spot = closes.iloc[-1]
+    held = book(strike=spot, expiry="2018-04-20")
+    for time in ("2018-04-20 12:15", "2018-04-20 07:15-04:00"):  # half of 08:00 to 16:30
+        leg = rp.advise(held, closes, time=time, spot=spot).legs.iloc[0]
+        assert 252 * leg["years"] == pytest.approx(0.8 / 2)
+    weekdays = closes.set_axis(pd.bdate_range(end="2018-04-19", periods=len(closes)))
+    with pytest.warns(rp.DataWarning, match="no known exchange"):
+        rp.advise(held, weekdays, time="2018-04-20 12:15", spot=spot)
+
+
+def test_a_morning_does_not_see_the_implied_vol_of_its_close():
+    with pytest.warns(rp.DataWarning, match="that of 2018-10-09"):
+        advice = rp.advise(book(), HISTORY, VOLS, time="2018-10-10 10:00", spot=2850)
+    assert advice.legs["vol"][0] == VOLS["2018-10-09"]
+    live = rp.advise(book(), HISTORY, VOLS[:"2018-10-10"], time="2018-10-10 10:00", spot=2850)
+    assert live.legs["vol"][0] == VOLS["2018-10-10"]
+
+
+def test_what_is_assumed_without_a_root_is_said_and_holds_on_any_calendar(skewed):
+    closes = skewed[0][:400].set_axis(pd.date_range(end="2018-10-10", periods=400))
+    advice = rp.advise(book(strike=closes.iloc[-1]), closes)
+    assert advice.legs["multiplier"][0] == 100
+    assert "taken as European, 100 a contract" in advice.summary()
+    assert not rp.advise(book(style="european", multiplier=50), AUTUMN).notes
+
+
 def test_a_book_is_the_sum_of_its_legs_and_the_trade_allows_for_the_stock():
     put, call = book(), book("call", 2850, "2018-12-21", 4, multiplier=50)
     stock = pd.DataFrame({"kind": ["stock"], "quantity": [-120]})
@@ -80,6 +128,7 @@ def test_nothing_later_than_the_time_is_used():
     )
 
 
+@pytest.mark.filterwarnings("ignore:implied_vol is typically")
 def test_one_number_sets_the_level_of_the_fit_too():
     near = rp.advise(book(strike=2300, expiry="2017-11-10"), HISTORY[:"2017-10-10"], 0.6)
     assert near.legs["basis"][0] == "replication"
@@ -95,7 +144,7 @@ def test_the_expiry_day_and_after():
     assert (leg["price"], leg["shares"]) == pytest.approx((hours.price, 100 * hours.delta))
     after = rp.advise(held, past, 0.3, time="2018-12-21 16:30", spot=2399)
     assert (after.shares, after.legs["basis"][0]) == (0, "settled")
-    assert "you bought 100 shares" in after.notes[0]
+    assert "you bought 100 shares" in after.notes[-1]
     morning = rp.advise(held.assign(root="SPX"), past, 0.3, time="2018-12-21 10:00", spot=2399)
     assert (morning.shares, morning.notes) == (0, ())
 
@@ -131,6 +180,7 @@ def test_on_quotes_it_is_the_policy_of_the_back_test():
     ("held", "market", "message"),
     [
         (book(root=["SPY", "QQQ"]), {}, "several underlyings"),
+        (book(expiry="11/12/2018"), {}, "day_first=False, to read_positions"),
         (book(), {"implied_vol": 25}, "implied_vol"),
         (book(), {"time": "2018-10-19"}, "pass spot="),
         (book(), {"time": "1998-01-05"}, "too late"),
@@ -149,6 +199,15 @@ def test_refusals(held, market, message):
         (book(), {"implied_vol": VOLS[:"2018-10-08"]}, "missed the move"),
         (book(), {"time": "2018-10-17", "spot": 2800}, "bring it up to date"),
         (book(), {"time": "2018-10-11 11:00"}, "taken as the spot"),
+        (book(), {"spot": 2750}, "has no time"),
+        (book(), {"time": "2018-10-07 19:00", "spot": 2850}, "a day with no trading"),
+        (book(opened="2018-10-22"), {}, "after this advice"),
+        (
+            book(opened="2016-01-04", expiry="2018-02-16"),
+            {"time": "2018-02-08"},
+            "for the time left",
+        ),
+        (book("call"), {"dividends": {"2018-10-11": 9.0}}, "taken as European"),
     ],
 )
 def test_warnings(held, market, message):

@@ -71,7 +71,7 @@ def test_a_far_leg_is_worth_its_payoff_and_does_not_stop_the_book(kind, strike, 
     assert book.price == pytest.approx(rp.fit(CALL, PATHS).price - worth, abs=0.03)
 
 
-def test_time_runs_through_the_session_and_stands_still_outside_it():
+def test_time_runs_through_the_session_and_stands_still_at_the_weekend():
     dates = pd.bdate_range("2019-02-01", periods=11)
     strategy = rp.fit(rp.European("put", 100, 14 / 365), np.asarray(PATHS), dates=dates)
 
@@ -81,8 +81,9 @@ def test_time_runs_through_the_session_and_stands_still_outside_it():
     assert steps("2019-02-15 10:00") == pytest.approx(10 - 0.8 * 6 / 6.5)
     assert steps("2019-02-15 15:00Z") == steps("2019-02-15 10:00")
     assert steps("2019-02-15 16:00") == steps("2019-02-15") == pytest.approx(10)
-    for shut in ("2019-02-08 17:00", "2019-02-09 12:00", "2019-02-11 08:00"):
+    for shut in ("2019-02-08 17:00", "2019-02-09 12:00"):
         assert steps(shut) == pytest.approx(5)
+    assert 5 < steps("2019-02-11 08:00") < steps("2019-02-11 09:30") == pytest.approx(5.2)
     assert steps("2019-02-01 10:00") == 0
 
 
