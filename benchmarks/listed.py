@@ -48,15 +48,14 @@ def main(folder: str, name: str, *aversions: str) -> None:
         test = rp.backtest_quotes(
             Path(folder, f"{name}.parquet"), history, strangle, policies=policies
         )
-    table = test.summary()[["std", "costs"]]
-    table /= table.loc["black_scholes"]
+    table = test.summary()[["std", "costs", "profit"]]
+    table[["std", "costs"]] /= table.loc["black_scholes", ["std", "costs"]]
     predicted = test.predicted.reindex(test.daily.index)
     realised = test.daily.shift(-1).where(predicted > 0)
-    table["realised / predicted"] = (
-        realised.std() / (predicted**2).where(realised.notna()).mean() ** 0.5
-    )
-    table["day by day"] = (realised / predicted).std()
-    print(f"{name}, {len(test.daily)} days; over the delta hedge's\n{table.round(2)}")
+    expected = (predicted**2).where(realised.notna()).mean() ** 0.5
+    table["realised / predicted"] = realised.std() / expected
+    print(f"{name}, {len(test.daily)} days; std and costs over the delta hedge's")
+    print(table.round(2).to_string(), test.counts, sep="\n")
 
 
 if __name__ == "__main__":

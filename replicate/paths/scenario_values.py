@@ -22,9 +22,13 @@ def changes(scenarios: Scenarios, marks: Columns) -> Array:
     """Each contract's gain a share, (scenarios, contracts), with a mean of zero: it has no edge."""
     gains = np.zeros((len(scenarios.returns), len(marks["strike"])), order="F")
     for series, rows in _by_series(marks):
-        gains[:, rows] = _later(scenarios, series, *(marks[x][rows] for x in _TERMS)).T
-        if series.early and series.sessions > scenarios.horizon.sessions:
-            gains[:, rows] += _premiums(scenarios, series, *(marks[x][rows] for x in _TERMS))
+        call, strike, vol = (marks[name][rows] for name in _TERMS)
+        if series.settlement <= scenarios.horizon.end:
+            gains[:, rows] = _settled(scenarios, series, call, strike, marks["delta"][rows]).T
+            continue
+        gains[:, rows] = _later(scenarios, series, call, strike, vol).T
+        if series.early:
+            gains[:, rows] += _premiums(scenarios, series, call, strike, vol)
     return np.asarray(gains - gains.mean(axis=0))
 
 
@@ -57,6 +61,25 @@ def _by_series(marks: Columns) -> list[tuple[Series, list[int]]]:
     return [(series, rows) for series, rows in groups.items() if series.years]
 
 
+def _settled(
+    scenarios: Scenarios, series: Series, call: BoolArray, strike: Array, delta: Array
+) -> Array:
+    """Payoffs, (contracts, scenarios), at a price on the way to the horizon's: a Brownian bridge.
+
+    The stock held against a contract is lifted when it settles. So from then on it counts as its
+    delta in shares, or the hedge would be cut for fear of carrying that stock alone.
+    """
+    horizon, normals = scenarios.horizon, scenarios.spare[:, 0]
+    share = min(series.sessions / horizon.sessions, 1.0)
+    bridge = horizon.deviation * (share * (1 - share)) ** 0.5
+    then = share * scenarios.returns + bridge * normals
+    slipped = then + (np.hypot(bridge, scenarios.slip) - bridge) * normals
+    forward = _forwards(series, np.expm1(slipped))
+    payoff = _black(series, call[:, None], strike[:, None], forward, _LEAST_DEVIATION)
+    level = series.forward if series.future else series.board.spot
+    return np.asarray(payoff + np.outer(level * delta, np.exp(scenarios.returns) - np.exp(then)))
+
+
 def _later(
     scenarios: Scenarios, series: Series, call: BoolArray, strike: Array, vol: Array
 ) -> Array:
@@ -66,16 +89,9 @@ def _later(
     as time passes. The volatility at the money slides along the skew. The shocks come on top.
     """
     horizon, call, strike = scenarios.horizon, call[:, None], strike[:, None]
-    if series.sessions <= horizon.sessions:  # it settles on the way, on a Brownian bridge
-        share = series.sessions / horizon.sessions
-        bridge = horizon.deviation * (share * (1 - share)) ** 0.5
-        wander = np.hypot(bridge, scenarios.slip) * scenarios.spare[:, 0]
-        forward = _forwards(series, np.expm1(share * scenarios.returns + wander))
-        return _black(series, call, strike, forward, _LEAST_DEVIATION)
-
     shape = series.shape or Shape(float(np.median(vol)))
     forward = _forwards(series, np.expm1(scenarios.returns + scenarios.lags))
-    unit, left = shape.vol * series.years**0.5, 1 - horizon.sessions / series.sessions
+    unit, left = shape.vol * series.years**0.5, max(1 - horizon.sessions / series.sessions, 1e-6)
     before, moved = np.log(strike / series.forward) / unit, np.log(forward / series.forward) / unit
     level, slope, skew, curve = scenarios.surface.T * term_scale(np.array(series.sessions))
     level = np.tanh(

@@ -127,6 +127,18 @@ def mark_columns(
     return marks
 
 
+def rows_quoted(
+    board: Board, call: BoolArray, strike: Array, expiry: Array, root: Array | None = None
+) -> IntArray:
+    """Each contract's row among the quotes, if it is live and has two sides; or else -1."""
+    found = np.full(len(strike), -1)
+    for series, rows in _by_series(board, call, strike, expiry, root):
+        if series.years and series.shape:
+            quoted = np.where((series.bid > 0) & (series.ask >= series.bid), series.rows, -1)
+            found[rows] = np.append(quoted, -1)[series.find(call[rows], strike[rows])]
+    return found
+
+
 def _by_series(
     board: Board, call: BoolArray, strike: Array, expiry: Array, root: Array | None
 ) -> list[tuple[Series, IntArray]]:

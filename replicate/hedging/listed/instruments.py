@@ -11,7 +11,7 @@ from pdesolvers.arrays import Array, BoolArray, IntArray
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.tables.timestamps import parse_day
 from replicate.surface.board import Board, Series
-from replicate.surface.marks import mark_columns
+from replicate.surface.marks import rows_quoted
 
 MOST_NAMED = 5_000
 _TERMS = ["kind", "strike", "expiry"]
@@ -54,8 +54,8 @@ def named(board: Board, instruments: Any, every: bool = False) -> IntArray:
     strike = np.array([checks.positive("strike", x) for x in instruments["strike"].tolist()])
     days = [parse_day("expiry", day) for day in instruments["expiry"].tolist()]
     root = instruments["root"].to_numpy(object, na_value="") if "root" in instruments else None
-    marks = mark_columns(board, kind == "call", strike, np.array(days, "datetime64[D]"), root)
-    usable = tradable(marks)
+    rows = rows_quoted(board, kind == "call", strike, np.array(days, "datetime64[D]"), root)
+    usable = rows >= 0
     if not usable.all():
         names = [f"{days[i]:%Y-%m-%d} {strike[i]:g} {kind[i]}" for i in np.flatnonzero(~usable)]
         remark = (
@@ -65,7 +65,7 @@ def named(board: Board, instruments: Any, every: bool = False) -> IntArray:
         if every or not usable.any():
             raise InputError(f"{remark}; name others")
         warnings.warn(f"{remark}, so they are left out", DataWarning, stacklevel=2)
-    return np.asarray(marks["row"][usable])
+    return np.asarray(rows[usable])
 
 
 def tradable(marks: dict[str, Any]) -> BoolArray:
@@ -99,6 +99,8 @@ def _of_series(series: Series, active: BoolArray, buckets: int) -> IntArray:
         (np.abs(delta - 0.5) <= 0.5 - _LEAST_DELTA)
         & (call == (strike >= series.forward))
         & (spread <= _WIDEST * series.mid[places])
+        # Among real spreads, a bid that equals its ask is a glitch, and not a free trade.
+        & ((spread > 0) | (2 * np.count_nonzero(spread) < len(spread)))
         & active[series.rows[places]]
         & ~_strays(strike, vol, spread_in_vol)
     )

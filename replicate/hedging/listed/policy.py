@@ -16,9 +16,10 @@ from pdesolvers.errors import DataWarning, InputError
 from replicate.hedging.listed import instruments
 from replicate.hedging.listed.limits import Limits
 from replicate.hedging.listed.program import Program
+from replicate.hedging.listed.remarks import remarks
 from replicate.hedging.listed.search import select, whole
 from replicate.hedging.listed.stating import Statement
-from replicate.hedging.listed.universe import Universe, board_at, gather, ticker_of
+from replicate.hedging.listed.universe import Universe, board_at, gather, settlements, ticker_of
 from replicate.hedging.snapshot import Orders, Snapshot
 from replicate.paths.scenario_moves import FACTORS, index_moves
 from replicate.paths.scenarios import Scenarios, draw_scenarios
@@ -96,7 +97,8 @@ class ListedHedge:
         """The trades, with all that is needed to judge them."""
         board = board_at(snapshot)
         fitted, unseen = self.scenarios(snapshot, board)
-        rows = self._offered(snapshot, board, fitted.horizon.end)
+        until = min([fitted.horizon.end, *self._settlements(snapshot, board)])
+        rows = self._offered(snapshot, board, until)
         universe = gather(snapshot, board, rows, own=self.instruments is not True)
         if len({s.expiry for s in universe.marks["series"] if s.future}) > 1:
             warnings.warn(
@@ -115,7 +117,14 @@ class ListedHedge:
         moves = self.moves
         if moves is None and snapshot.implied_vols is not None:
             moves = index_moves(snapshot.implied_vols, snapshot.history.index)
-        return draw_scenarios(snapshot.history, board, self.horizon, moves, seed=self.seed)
+        latest = max(self._settlements(snapshot, board), default=None)
+        return draw_scenarios(
+            snapshot.history, board, self.horizon, moves, seed=self.seed, latest=latest
+        )
+
+    def _settlements(self, snapshot: Snapshot, board: Board) -> list[pd.Timestamp]:
+        """Stock that must be kept is at risk until the horizon, whatever settles before it."""
+        return settlements(snapshot, board) if self.limits.stock else []
 
     def _offered(self, snapshot: Snapshot, board: Board, until: pd.Timestamp) -> IntArray:
         if snapshot.chain is None or self.instruments is False:
@@ -150,18 +159,9 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """What a trader should know of these trades."""
-        book, traded = self.universe, self.trades != 0
-        remarks = {
-            "the chain has no liquid, two-sided, fresh quote, so no option is on offer": (
-                self.hedge.instruments is True and not book.offered.any()
-            ),
-            "some of these quotes have no spread, so the cost of trading them is not known": (
-                traded & (book.half_spread == 0)
-            ).any(),
-            "list these options with hedge=yes in the positions, so that later advice may close "
-            "them": (traded & (book.held == 0)).any(),
-        }
-        return [remark for remark, applies in remarks.items() if applies]
+        return remarks(
+            self.universe, self.trades, self.unseen.horizon, self.hedge.instruments is True
+        )
 
     def orders(self) -> Orders:
         rows = np.flatnonzero(self.trades)
@@ -226,6 +226,6 @@ def _unmet(program: Program, limits: Limits, missed: tuple[str, ...], options: i
     names, several = " and ".join(block.name for block in named), len(named) > 1
     return (
         f"the limit{'s' * several} on {names} cannot be met{' together' * several} "
-        f"with the {options:,} options on offer"
+        f"with the {options:,} option{'s' * (options != 1)} on offer"
         f"{f', under {under}' if under else ''}; relax one, or offer more instruments"
     )

@@ -53,7 +53,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Every column of `gains` (R) has a norm of one. `weight` multiplies the first term."""
+    """No column of `gains` (R) has a norm above one. `weight` multiplies the first term."""
 
     gains: Array
     book: Array
@@ -105,6 +105,11 @@ class Program:
         left, stray = self.book + self.gains[:, used] @ x[used], self.noise * (self.held + x)
         value = (self.weight * left @ left + stray @ stray) / 2 + self.cost @ np.abs(x) + charged
         return Solution(x, float(value), tuple(missed), push, friction)
+
+    @cached_property
+    def variances(self) -> Array:
+        """The diagonal of R'R."""
+        return np.asarray(np.einsum("ij,ij->j", self.gains, self.gains))
 
     @cached_property
     def _exposure(self) -> Array:

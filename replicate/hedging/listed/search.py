@@ -122,7 +122,7 @@ def _promising(program: Program, now: Solution, stock: BoolArray) -> IntArray:
     used = np.flatnonzero((now.x != 0) | stock)
     shared = program.covariance(used)
     explained = np.sum(shared * (shared @ _inverse(program, used)), axis=1)
-    curvature = np.maximum(1 - explained, 0.0) + program.noise**2 + 1e-12
+    curvature = np.maximum(program.variances - explained, 0.0) + program.noise**2 + 1e-12
     step = np.minimum(np.maximum(excess, 0.0) / curvature, room)
     gain = np.where(now.x == 0, step * (excess - curvature * step / 2), 0.0)[:-1]
     order = np.argsort(-gain)

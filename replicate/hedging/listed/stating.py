@@ -73,9 +73,13 @@ class Statement:
 
     @cached_property
     def lot(self) -> Array:
-        """One contract, or one share, in the program's unknowns: its risk over the size."""
+        """One contract, or one share, in the program's unknowns: its risk over the size.
+
+        An option that no scenario moves is measured by its cost, which would else be vast.
+        """
         risk = np.linalg.norm(self.gains[:, self._instruments], axis=0)
-        return np.asarray(np.maximum(risk / self.size, 1e-12))
+        noise = np.append(self.universe.noise[self.options], 0.0)
+        return np.asarray(np.maximum(np.max([risk, noise, self.costs], axis=0) / self.size, 1e-12))
 
     @cached_property
     def start(self) -> float:

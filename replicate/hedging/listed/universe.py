@@ -99,6 +99,13 @@ def board_at(snapshot: Snapshot) -> Board:
     return board_of(chain, *carry, spot=snapshot.spot)
 
 
+def settlements(snapshot: Snapshot, board: Board) -> list[pd.Timestamp]:
+    """The times at which the book's legs settle, in order."""
+    series = set(zip(snapshot.legs["expiry"].tolist(), snapshot.legs["root"].tolist(), strict=True))
+    times = (board.candidates(expiry, root)[0].settlement for expiry, root in series)
+    return sorted({time for time in times if time > board.now})
+
+
 def ticker_of(snapshot: Snapshot, board: Board) -> str:
     """The underlying of the book's options, or else of the chain."""
     roots = [root for root in snapshot.legs["root"].tolist()[:1] if root]

@@ -250,3 +250,13 @@ def test_an_answer_that_is_not_optimal_is_refused(advise, monkeypatch):
     monkeypatch.setattr(program.clarabel, "DefaultSettings", hasty)
     with pytest.raises(SolverError, match="not optimal"):
         advise()
+
+
+def test_a_locked_quote_among_real_spreads_is_not_taken_for_a_free_trade(advise, market):
+    chain = market[1]
+    quotes = chain.quotes.copy()
+    locked = quotes["strike"].rank(method="dense") % 4 == 0
+    quotes.loc[locked, ["bid", "ask"]] = (quotes["bid"] + quotes["ask"])[locked] / 2
+    trades = advise(chain=replace(chain, quotes=quotes)).trades
+    assert len(trades) > 1
+    assert not trades["strike"].isin(quotes.loc[locked, "strike"]).any()
