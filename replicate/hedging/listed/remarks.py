@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, BoolArray
 from replicate.hedging import wording
 from replicate.hedging.listed.universe import Universe
 from replicate.paths.scenarios import Horizon, spot_gap
@@ -28,10 +28,24 @@ def remarks(book: Universe, trades: Array, horizon: Horizon, liquid: bool) -> li
         ).any(),
     }
     return [
+        *_sizes(book, traded),
         *_doubts(book, horizon, traded.any()),
         *_lifts(book, book.held + trades, horizon),
         *(remark for remark, applies in plain.items() if applies),
     ]
+
+
+def _sizes(book: Universe, traded: BoolArray) -> Iterator[str]:
+    """Orders counted in contracts of the wrong size would miss by that factor."""
+    for series, size in zip(book.marks["series"][traded], book.multiplier[traded], strict=True):
+        listing = series.listing
+        if size != listing.multiplier and "multiplier" not in listing.guessed:
+            yield (
+                f"these trades are in contracts of {size:g}, as the positions state, but "
+                f"{listing.root or 'the chain'} is listed with {listing.multiplier:g}; if that is "
+                f"right, multiply their quantities by {size / listing.multiplier:.4g}"
+            )
+            return
 
 
 def _doubts(book: Universe, horizon: Horizon, trading: bool) -> Iterator[str]:

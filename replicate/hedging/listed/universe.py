@@ -135,8 +135,7 @@ def gather(snapshot: Snapshot, board: Board, rows: IntArray, own: bool = False) 
     first = np.unique(place, return_index=True)[1]
 
     sizes = legs["multiplier"].to_numpy(float)
-    usual = sizes[0] if count else None
-    multiplier = np.append(sizes, [usual or s.listing.multiplier for s in marks["series"][count:]])
+    multiplier = np.append(sizes, _multipliers(sizes, marks["series"]))
     units = legs["quantity"].to_numpy(float) * sizes
 
     def total(chosen: BoolArray | bool) -> Array:
@@ -147,3 +146,13 @@ def gather(snapshot: Snapshot, board: Board, rows: IntArray, own: bool = False) 
     hedge = legs["hedge"].to_numpy(bool) if "hedge" in legs else np.zeros(count, bool)
     offered = np.isin(np.arange(len(first)), place[count:]) & (own | (total(~hedge) == 0))
     return Universe(board, marks, multiplier[first], total(True), total(hedge), offered)
+
+
+def _multipliers(sizes: Array, series: Array) -> list[float]:
+    """For the series after the book's own, whose legs have those `sizes`.
+
+    Each has its listing's, unless the book's standard contracts all state another.
+    """
+    stated = [size for size, own in zip(sizes, series, strict=False) if not own.listing.adjusted]
+    known, listed = set(stated), (other.listing.multiplier for other in series[len(sizes) :])
+    return [size if size in known or not stated else stated[0] for size in listed]

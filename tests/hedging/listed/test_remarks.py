@@ -1,4 +1,4 @@
-"""Options that settle before the next rebalancing, and quotes that call for a remark."""
+"""Options that settle before the next rebalancing, and whatever else calls for a remark."""
 
 import numpy as np
 import pandas as pd
@@ -78,3 +78,17 @@ def test_an_event_and_quotes_of_another_moment_are_remarked_on(history, vols, sp
     notes = rp.advise(puts((98, LATER, -100)), history, chain=quotes, instruments=True).notes
     doubts = [note for note in notes if "event" in note or "imply" in note]
     assert [remark in note for note in doubts] == [True] * bool(remark)
+
+
+def test_a_leg_of_another_size_does_not_change_the_size_of_the_hedges_unremarked(history):
+    def advise(quantities, multipliers):
+        book = puts((98, LATER, quantities[0]), (95, LATER, quantities[1]))
+        return rp.advise(
+            book.assign(multiplier=multipliers), history, chain=quotes, instruments=True
+        )
+
+    quotes = chain({LATER: 0.2})
+    usual, mixed = advise([-50, -50], 100), advise([-500, -50], [10, 100])
+    pd.testing.assert_frame_equal(mixed.trades, usual.trades)
+    assert mixed.notes == usual.notes
+    assert any("multiply their quantities by 0.1" in x for x in advise([-500, -500], 10).notes)
