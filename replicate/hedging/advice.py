@@ -63,6 +63,11 @@ class Advice:
         return float(self.legs["value"].sum())
 
     @property
+    def premium(self) -> float:
+        """The money paid for the options traded, at the touch and net of those sold."""
+        return self._risk.premium if (self.trades["kind"] != "stock").any() else 0.0
+
+    @property
     def risk(self) -> pd.DataFrame:
         """The columns 'before' and 'after' the trades, whose cost is left out.
 
@@ -108,6 +113,7 @@ class Advice:
             "Stock now": [wording.holding(self.held)],
             "Hold": [f"{wording.holding(self.shares)} in all{'' if whole else delta}"],
             "Trade": [wording.order(trade) for trade in self.trades.itertuples()] or ["nothing"],
+            "Premium": [wording.payment(self.premium)] if self.premium else [],
             "Cost": [f"{self.cost:,.2f} in spreads and commissions"] if whole else [],
             "Exercise": self._exercises,
             "Note": list(self.notes),
@@ -120,7 +126,7 @@ class Advice:
     def to_dict(self) -> dict[str, Any]:
         """Everything, as JSON can hold it. `risk` is None where the history is too short for it."""
         names = [field.name for field in fields(self) if not field.name.startswith("_")]
-        found = {name: getattr(self, name) for name in (*names, "value")}
+        found = {name: getattr(self, name) for name in (*names, "value", "premium")}
         found |= {
             "time": self.time.isoformat(),
             "notes": list(self.notes),

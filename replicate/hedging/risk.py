@@ -61,6 +61,13 @@ class Risk:
         worst = profits[: round(len(profits) * (1 - self.level))]
         return {"std": profits.std(axis=0), "expected_shortfall": 0.0 - worst.mean(axis=0)}
 
+    @property
+    def premium(self) -> float:
+        """What the trades in options take in cash, at the touch."""
+        trades, marks = self.positions[1] - self.positions[0], self.universe.marks
+        touch = np.where(trades > 0, marks["ask"], marks["bid"])
+        return float((trades * touch * self.universe.multiplier)[trades != 0].sum())
+
     def table(self) -> pd.DataFrame:
         totals = {name: self.positions @ each for name, each in self._each.items()}
         totals["delta"] = totals["delta"] + self.shares

@@ -114,3 +114,7 @@ def _aligned(rows: Sequence[Sequence[str]]) -> str:
         "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), remark]).rstrip()
         for name, *cells, remark in rows
     )
+
+
+def payment(premium: float) -> str:
+    return f"{'pay' if premium > 0 else 'receive'} {abs(premium):,.2f} for the options"

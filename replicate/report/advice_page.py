@@ -46,6 +46,7 @@ def _figure(number: float) -> str:
 _WORDS = {
     "figure": _figure,
     "amount": wording.amount,
+    "payment": wording.payment,
     "holding": wording.holding,
     "measures": wording.MEASURES,
 }

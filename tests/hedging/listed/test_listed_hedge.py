@@ -260,3 +260,10 @@ def test_a_locked_quote_among_real_spreads_is_not_taken_for_a_free_trade(advise,
     trades = advise(chain=replace(chain, quotes=quotes)).trades
     assert len(trades) > 1
     assert not trades["strike"].isin(quotes.loc[locked, "strike"]).any()
+
+
+def test_the_premium_is_what_the_trades_take_in_cash(advise):
+    advice = advise()
+    paid = 100 * options(advice)["quantity"] @ options(advice)["price"]
+    assert advice.premium == pytest.approx(paid)
+    assert f"pay {paid:,.2f} for the options" in advice.summary()
