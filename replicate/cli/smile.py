@@ -74,8 +74,9 @@ def smile(
     dialect: dict[str, Any] = {"day_first": day_first, "decimal": decimal}
     reading: dict[str, Any] = dialect | {"offline": offline}
     quotes = load_chain(
-        chain, spot, quote_time, expiry, columns=columns, header=header, sheet=sheet, **reading
-    )
+        chain, spot, quote_time, expiry, columns=columns, header=header, sheet=sheet, root=root,
+        **reading,
+    )  # fmt: skip
     with inputs.flags_of("history"):
         closes = inputs.history_from(
             history, column=column, symbol=symbol,

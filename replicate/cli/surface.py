@@ -72,7 +72,7 @@ def surface(
     only = expiry[0] if expiry and len(expiry) == 1 else None
     dialect: dict[str, Any] = {"day_first": day_first, "decimal": decimal}
     quotes = load_chain(
-        chain, spot, quote_time, only, columns=columns, header=header, sheet=sheet,
+        chain, spot, quote_time, only, columns=columns, header=header, sheet=sheet, root=root,
         offline=offline, **dialect,
     )  # fmt: skip
     fitted = fit_surface(

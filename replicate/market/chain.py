@@ -1,7 +1,7 @@
 """An option chain: every listed contract, and what is known of when it was quoted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -12,7 +12,7 @@ from pdesolvers import checks
 from pdesolvers.arrays import IntArray
 from pdesolvers.errors import InputError
 from replicate.market.exchanges import EXCHANGES
-from replicate.market.listings import YEAR, Listing, exchange_of, listing_of
+from replicate.market.listings import YEAR, Listing, as_listings, exchange_of, listing_of
 from replicate.market.tables.finding import listing as listed
 from replicate.market.tables.timestamps import localize, parse_moment
 
@@ -27,9 +27,9 @@ class Chain:
     Attributes:
         quotes: A row per contract: expiry (a zone-free date, as listed), strike, kind ('call' or
             'put'), bid and ask (NaN where absent) and root ('' where unknown). Where the source
-            states them, also: style ('american' or 'european'), multiplier, underlying ('future'
-            or 'coin'), settles (a zoned time), am_settled, forward (the expiry's own underlying
-            price), volume, open_interest and last_trade.
+            states them, also: style ('american' or 'european'), multiplier, underlying ('future',
+            'coin' or 'index'), settles (a zoned time), am_settled, forward (the expiry's own
+            underlying price), volume, open_interest and last_trade.
         spot: The underlying's price, or None if neither the source nor the caller stated it.
         quote_time: When the quotes were taken, with its zone, or None if not stated.
         latest_trade: The last trade that the source records; it stands in for `quote_time`.
@@ -61,10 +61,7 @@ class Chain:
             )
         if self.exchange is not None:
             checks.choice("exchange", self.exchange, filter(None, EXCHANGES))
-        listings = (self.listings,) if isinstance(self.listings, Listing) else self.listings
-        if not isinstance(listings, tuple | list) or {*map(type, listings)} - {Listing}:
-            raise InputError("listings must be a list such as [Listing('SIXM', american=False)]")
-        object.__setattr__(self, "listings", tuple(listings))
+        object.__setattr__(self, "listings", listings := as_listings(self.listings))
         if self.exchange is None:
             stated = {listing.root: listing.calendar for listing in listings}
             calendars = {stated.get(root) or exchange_of(root) for root in self.roots} - {None}
@@ -109,6 +106,8 @@ class Chain:
         Quotes saved while the market is shut belong to its last close.
         """
         exchange = EXCHANGES[self.exchange]
+        if self.exchange is None and self._live_at_weekends():
+            return exchange.clock(self.stamp)
         overnight = any(self.listing(root).overnight for root in self.roots)
         return exchange.last_live(exchange.clock(self.stamp), overnight)
 
@@ -147,6 +146,19 @@ class Chain:
             return None
         return _middle(self.quotes[column].array[self.series[expiry, root]])
 
+    def _live_at_weekends(self) -> bool:
+        """Whether an unknown market may be open during New York's weekend.
+
+        So it is if it settles at 08:00 UTC or on Sundays, as coins do, or its Monday has begun.
+        """
+        stamp = self.stamp
+        if stamp.utcoffset() > pd.Timedelta(0) and stamp.day_of_week == 0 and stamp.hour >= 8:
+            return True
+        if "settles" not in self.quotes:
+            return False
+        times = pd.DatetimeIndex(pd.to_datetime(self.quotes["settles"].dropna(), utc=True))
+        return bool(((times.day_of_week == 6) | ((times.hour == 8) & (times.minute == 0))).any())
+
     def _timed(self, expiry: pd.Timestamp, root: str) -> tuple[Listing, pd.Timestamp | None]:
         listing = self.listing(root)
         if any(given.root == root for given in self.listings):
@@ -179,6 +191,10 @@ def _as_stated(listing: Listing, *stated: tuple[str, Any]) -> Listing:
     terms = dict(stated)
     if (style := terms.pop("style", None)) is not None:
         terms["american"] = style == "american"
+    if terms.get("underlying") == "index":
+        terms["underlying"] = None
+        if "american" in listing.guessed:  # a better guess, but still one
+            listing = replace(listing, american=False, cash=True)
     if (morning := terms.pop("am_settled", None)) is not None:
         listing = listing.settling_at("open" if morning else "close")
     return listing.stating(**terms)

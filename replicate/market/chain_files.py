@@ -12,7 +12,7 @@ from pdesolvers import checks
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.chain import COLUMNS, Chain
 from replicate.market.exchanges import CRYPTO, EXCHANGES
-from replicate.market.listings import Listing, listing_of
+from replicate.market.listings import Listing, as_listings, listing_of
 from replicate.market.tables.finding import cut_short, listing, unknown_layout
 from replicate.market.tables.sheets import Source, read_sheet
 from replicate.market.tables.timestamps import Moment, localize, parse_day, parse_moment
@@ -35,6 +35,7 @@ def read_chain(
     columns: Columns | None = None,
     header: int | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
+    root: str | None = None,
     listings: Sequence[Listing] = (),
 ) -> Chain:
     """Option quotes from a vendor's file or a DataFrame, or from a list of them.
@@ -46,7 +47,9 @@ def read_chain(
 
     For a layout that is not known, `columns` maps its headings to ours, as in `{'Geld': 'bid'}`,
     and `header` is their row, counted from 0. `sheet` names a workbook's sheet, or several.
-    `listings` states the terms of roots, over what the file and the table of roots say.
+    `root` names the options of a source that does not, as 'VIX' or 'BTC', and so gives them their
+    terms. `listings` states the terms of roots, over what the file and the table of roots say; a
+    single one also serves as `root`.
 
     >>> from io import StringIO
     >>> table = StringIO("kind,strike,bid,ask\\ncall,100,2.5,2.7\\nput,100,2.1,2.3\\n")
@@ -61,6 +64,8 @@ def read_chain(
     time = None if quote_time is None else parse_moment("quote_time", quote_time)
     due = None if expiry is None else parse_moment("expiry", expiry)
     spot = None if spot is None else checks.positive("spot", spot)
+    listings = as_listings(listings)
+    root = listings[0].root if root is None and len(listings) == 1 else root
     loose: Any = source
     if hasattr(loose, "calls") and hasattr(loose, "underlying"):  # yfinance's option_chain()
         sources = [side for side in (loose.calls, loose.puts) if side is not None and len(side)]
@@ -76,7 +81,9 @@ def read_chain(
     for one in sources:
         for page in (sheet or [None]) if isinstance(sheet, list | tuple) else [sheet]:
             cells = read_sheet(one, page, header, columns)  # type: ignore[arg-type]
-            found = read_contracts(cells, day_first, decimal, spot, timed=time is not None)
+            found = read_contracts(
+                cells, day_first, decimal, spot, time is not None, root, listings
+            )
             parts.append(_chain(found, spot, time, due))
     chain = _merge(parts, listings)
     return chain if due is None else _only(chain, parse_day("expiry", due))

@@ -174,6 +174,14 @@ def listing_of(root: str, calendar: str | None = None) -> Listing:
     return _look_up(root, calendar, os.environ.get(USER_TABLE, ""))
 
 
+def as_listings(given: object) -> tuple[Listing, ...]:
+    """A caller's `listings=`: one, or a list."""
+    listings = (given,) if isinstance(given, Listing) else given
+    if not isinstance(listings, tuple | list) or {*map(type, listings)} - {Listing}:
+        raise InputError("listings must be a list such as [Listing('SIXM', american=False)]")
+    return tuple(listings)
+
+
 def exchange_of(root: str) -> str | None:
     """The calendar of a root that some table lists."""
     return listing_of(root).calendar

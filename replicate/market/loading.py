@@ -61,6 +61,7 @@ def load_chain(
     columns: Columns | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    root: str | None = None,
     offline: bool = False,
     cache: str | os.PathLike[str] | None = None,
     session: Any = None,
@@ -73,7 +74,7 @@ def load_chain(
         return replace(chain, spot=spot, quote_time=quote_time or chain.quote_time)
     return read_chain(
         source, spot, quote_time, expiry, day_first=day_first, decimal=decimal,
-        columns=columns, header=header, sheet=sheet,
+        columns=columns, header=header, sheet=sheet, root=root,
     )  # fmt: skip
 
 

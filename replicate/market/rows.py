@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdesolvers.arrays import Array, BoolArray
+from pdesolvers.arrays import Array, BoolArray, IntArray
 
 _SPLIT = 1.4  # a ratio of prices short of the smallest usual split, three for two
+_LEAP = 0.05  # of the spot
 
 
 class Rows(NamedTuple):
@@ -32,11 +33,13 @@ class Rows(NamedTuple):
 def left_over(rows: Rows, spot: float | None) -> BoolArray:
     """Contracts from before a split, which vendors go on listing at their last prices.
 
-    They are a run of strikes set apart from the run that is nearest the spot (or is the longest),
-    with prices that no underlying could share with it.
+    They are a run of strikes set apart, by a gap or a leap in price, from the run that is nearest
+    the spot (or is the longest), with prices that no underlying could share with it.
     """
     flags = np.zeros(rows.size, dtype=bool)
-    cuts = np.flatnonzero(rows.strike[1:] > _SPLIT * rows.strike[:-1]) + 1
+    cuts: IntArray = np.flatnonzero(rows.strike[1:] > _SPLIT * rows.strike[:-1]) + 1
+    if spot is not None and not len(cuts):
+        cuts = _leap(rows, spot)
     if not len(cuts):
         return flags
     runs = np.split(np.arange(rows.size), cuts)
@@ -49,6 +52,13 @@ def left_over(rows: Rows, spot: float | None) -> BoolArray:
         if rows.strike[run[0]] != live.strike[0]:
             flags[run] = np.mean(_contradict(rows.take(run), live)) > 0.25
     return flags
+
+
+def _leap(rows: Rows, spot: float) -> IntArray:
+    """Where calls far out of the money turn dear again, as after a split of two for one."""
+    far = np.flatnonzero(rows.call & (rows.strike > spot))
+    leaps = far[1:][rows.bid[far[1:]] > rows.ask[far[:-1]] + _LEAP * spot]
+    return np.searchsorted(rows.strike, rows.strike[leaps[:1]])
 
 
 def _contradict(rows: Rows, live: Rows) -> BoolArray:

@@ -1,7 +1,7 @@
 """A dated column out of a table: what the readers of prices and of rates share."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -81,6 +81,7 @@ def read_dated(
             f"{table.name} holds option quotes: it is an option chain, not a history. Pass the "
             "underlying's closes here, and read this with read_chain or read_quotes"
         )
+    table = _with_joined_dates(table)
     when = _date_column(table)
     table, candidates, symbol = choose_symbol(table, owners, when, symbol)
     position, raw = _value_columns(table, candidates, column)
@@ -144,6 +145,19 @@ def _is_chain(table: Table) -> bool:
     return any(row[p] != first[p] for row in others for p in symbols)
 
 
+def _with_joined_dates(table: Table) -> Table:
+    """Columns of year, month and day become one of dates, in the place of the days."""
+    keys = [columns.key(heading) for heading in table.header]
+    if "date" in keys or not {"year", "month", "day"} <= set(keys):
+        return table
+    parts = year, month, day = [keys.index(key) for key in ("year", "month", "day")]
+    rows = [list(row) for row in table.rows]
+    for row in rows:
+        row[day] = "-".join(str(row[p]).removesuffix(".0") for p in parts)
+        row[year] = row[month] = None
+    return replace(table, rows=rows)
+
+
 def _date_column(table: Table) -> int:
     sample = list(table.rows[:: max(1, len(table.rows) // 20)])
     named = columns.find_all(table.header, "date")
@@ -178,20 +192,25 @@ def _value_columns(table: Table, candidates: list[int], column: str | None) -> t
         wanted = columns.key(str(column))
         names = {i: (table.written[i], table.header[i], proper[i]) for i in candidates}
         found = [i for i in candidates if wanted in map(columns.key, names[i])]
+        found = found or [i for i in candidates if wanted == str(i + 1)]
         problem = f"has no single column {column!r}"
     else:
         roles = {i: columns.role(proper[i]) for i in numeric if not _is_counter(table, i)}
         unknown = [i for i, role in roles.items() if role in _LONE_ROLES or proper[i] == "K"]
         plain = not any(columns.role(heading) in ("other price", "close") for heading in proper)
         found = [i for i in columns.find(proper, "adjusted") if i in numeric]
-        found = found or closes or (unknown if plain else [])
-        found = found or [i for i, role in roles.items() if role == "settle"]
+        settles = [i for i, role in roles.items() if role == "settle"]
+        if closes and columns.key(proper[closes[0]]) == "last":  # a future closes at its settlement
+            found = found or settles[:1]
+        found = found or closes or (unknown if plain else []) or settles
         found = found or [i for i, role in roles.items() if role == "dividend" and len(roles) == 1]
         problem = "has no single column of closes"
     if not numeric:
         raise InputError(f"{table.name} has dates but no numbers; download it again")
     if len(found) != 1:
-        problem += f"; pass column= one of {listing([table.written[i] for i in numeric])}"
+        written = table.written
+        choices = [written[i] if written.count(written[i]) == 1 else i + 1 for i in numeric]
+        problem += f"; pass column= one of {listing(choices)}"
         raise unknown_layout(table.name, problem, table.written, "close")
     adjusted = columns.role(proper[found[0]]) == "adjusted"
     return found[0], closes[0] if adjusted and closes else found[0]
@@ -247,10 +266,13 @@ def _mend_dates(stamps: Stamps) -> tuple[Stamps, list[str]]:
         return stamps, []
     index = pd.DatetimeIndex(stamps)
     # London's midnight falls on the day before in summer only.
-    late = (index.hour >= 11) & (index.minute % 30 == 0)
+    late = (index.hour >= 11) & (index.minute % 15 == 0)
     weekdays = set(index.day_of_week[late])
     if 6 in weekdays and not weekdays & {4, 5} and (late | (index == index.normalize())).all():
-        remark = "the stamps look like local midnights written in UTC; each is read as the next day"
+        remark = (
+            "the stamps fall on Sunday to Thursday evenings, as local midnights or openings do "
+            "when written in UTC; each is read as the next day"
+        )
         return index.ceil("D").to_numpy(), [remark]
     if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
         parts = {"year": index.year, "month": index.day, "day": index.month}

@@ -7,6 +7,9 @@ from pdesolvers.errors import InputError
 from replicate.market.rows import Rows
 
 REMEDY = "put strikes, prices and the spot in the same units"
+_DIVIDING = " (read them with columns={'<heading>': 'strike_thousandths'})"
+_CONVERTING = " (read them with root='BTC' or 'ETH')"
+SMALL_PRICES = f"prices may be in coin{_CONVERTING}, or strikes in thousandths{_DIVIDING}"
 _FAR = 20.0  # a factor beyond any carry, and short of that between cents and dollars
 _DEEP = 0.02  # of the spot: further in the money than a lag could explain
 _FINEST_PRICE = 5e-6  # of the spot: the dearest option of an expiry is worth far more
@@ -27,7 +30,7 @@ def _of_strikes(strike: Array, spot: float) -> str:
     unit = {1e3: "thousandths", 1e2: "cents"}.get(factor, f"units of {1 / factor:g}")
     return (
         f"the strikes run from {low:g} to {high:g}, but the spot is {spot:g}: they may be in "
-        f"{unit}, and if so should be divided by {factor:g}"
+        f"{unit}, and if so should be divided by {factor:g}{_DIVIDING * (factor == 1e3)}"
     )
 
 
@@ -41,8 +44,9 @@ def _of_prices(rows: Rows, spot: float, coin: bool) -> str:
         return (
             f"no option costs more than {dearest:g}, with the underlying at {spot:g}: prices may "
             "be in coin, as Deribit's are, and if so should be multiplied by the underlying's"
+            + _CONVERTING
         )
-    if np.mean(ask > np.where(call, spot, strike) * 1.5) > 0.5:
+    if np.mean(ask > np.where(call, spot, strike) * 1.5) >= 0.5:
         return (
             f"options cost up to {dearest:g}, with the underlying at {spot:g}: prices may be in "
             "cents or for a whole contract, and if so should be divided by 100"

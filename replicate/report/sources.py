@@ -165,8 +165,9 @@ class Sources:
             return replace(chain, listings=self._listings) if self._listings else chain
         paths = [locate(self.folder, name) for name in underlying.chain or ()]
         chain = market.read_chain(
-            paths, underlying.spot, underlying.quote_time, underlying.expiry, **underlying.layout()
-        )
+            paths, underlying.spot, underlying.quote_time, underlying.expiry,
+            root=self.settings.root, **underlying.layout(),
+        )  # fmt: skip
         chain = self._on_its_exchange(chain, underlying.quote_time)
         return replace(chain, source=" and ".join(path.name for path in paths))
 

@@ -170,7 +170,8 @@ def _of_root(book: Sorted, root: str | None) -> list[Expiry]:
         return book.every
     if not (found := [series for series in book.every if series.root == str(root).upper()]):
         roots = book.chain.roots
-        remedy = f"pass root= one of {listing(roots)}" if any(roots) else "leave out root="
+        unnamed = "leave out root=, or to name these options pass it to read_chain"
+        remedy = f"pass root= one of {listing(roots)}" if any(roots) else unnamed
         raise InputError(f"{book.chain.source} has no root {root!r}; {remedy}")
     return found
 

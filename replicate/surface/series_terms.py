@@ -12,7 +12,7 @@ from pdesolvers.curve import Rate
 from pdesolvers.errors import InputError
 from replicate.market.listings import Listing
 from replicate.market.rows import Rows
-from replicate.market.unit_checks import REMEDY, check_units
+from replicate.market.unit_checks import REMEDY, SMALL_PRICES, check_units
 from replicate.surface.carry_fit import Fit, Free, Terms, fit_american, near_the_spot
 from replicate.surface.expiries import Expiry, Sorted
 from replicate.surface.forward import fit_forward, parity_slope
@@ -99,7 +99,7 @@ def _parity(book: Sorted, series: Expiry, terms: Terms) -> float:
     source, pairs = book.chain.source, book.screened(series).pairs
     slope = parity_slope(pairs)
     if slope is not None and not 1 / _FAR_FROM_PARITY < slope < _FAR_FROM_PARITY:
-        unit = "prices may be in coin, or strikes in thousandths" if 0 < slope < 1 else ""
+        unit = "prices may be in cents" if slope > 1 else SMALL_PRICES if slope > 0 else ""
         raise InputError(
             f"{source}: call less put falls by {slope:.2g} for each unit of strike, where parity "
             f"needs about 1{unit and ': ' + unit}; {REMEDY}, and check which are calls"

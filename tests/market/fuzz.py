@@ -118,6 +118,8 @@ def main(name, *flags):
 
     os.environ["NUMBA_DISABLE_JIT"] = "1"  # numba cannot compile instrumented code
     with atheris.instrument_imports(include=["replicate"]):
+        import pdesolvers.jit  # noqa: F401  (it warns of that, and must do so only here)
+
         read, seeds = targets()[name]
         for seed in seeds:  # what is imported on first use must be instrumented too
             survives(read, seed)

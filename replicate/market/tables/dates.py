@@ -36,7 +36,7 @@ _MONTH_STEMS = (
 )
 _MONTHS = {columns.fold(s): n for n, stems in enumerate(_MONTH_STEMS, 1) for s in stems.split()}
 _CLOCK = re.compile(r"(?<!\d)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*(?:([ap])\.?m\b\.?)?", re.I)
-_DOTTED_CLOCK = re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)\.(\d\d)$")
+_DOTTED_CLOCK = re.compile(r"(?<=\d{4} )(\d\d?(?=\.)|\d\d)\.?(\d\d)\.?(\d\d)$")  # or run together
 _TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d[\w:.+ -]{0,20}")
 _ISO_DAY = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
@@ -180,6 +180,8 @@ def _spell_day(text: str) -> Spelling | None:
     if widths == [8] and not words:
         return _spell_number(float(values[0]))
     if len(words) > 2 or max(widths, default=0) > 4 or 3 in widths:
+        return None
+    if re.fullmatch(r"[A-Z]{3}\d \d\d", text):  # thinkorswim's APR4 14 is a week, not a day
         return None
     if len(values) == 2 and months:  # the last name is the month: `mar` is also a Tuesday
         year, day = values if widths[0] == 4 else values[::-1]

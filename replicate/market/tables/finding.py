@@ -109,6 +109,8 @@ def unknown_layout(name: str, problem: str, found: Sequence[str], *wanted: str) 
     """The refusal of a layout, with the headings that were found and the way out."""
     example = ", ".join(f"'<heading>': {ours!r}" for ours in wanted)
     shown = listing([repr(heading[:56]) for heading in found if heading], 60) or "none"
+    if len({*found} - {""}) < sum(map(bool, found)):
+        shown += " (where one repeats, write the column's number, from 1)"
     return InputError(
         f"{name} {problem}. Its headings: {shown}. Say which is which with columns={{{example}}}; "
         "if those are not the headings, give their row with header= (the first is 0)"

@@ -1,6 +1,7 @@
 """A vendor's JSON reply as rows: its records, wherever in the reply they are listed."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from replicate.market.yahoo import replies
 
 _DEEPEST = 8
 _SHARED = ("spot", "quote time")  # what a reply says once, of all its records
+_ONCE = {"current_price": "spot", "tradeDate": "as of"}  # Cboe's and CME's words for those
 
 
 def parse(text: str, name: str) -> Any:
@@ -35,11 +37,13 @@ def rows_of(body: Any, name: str) -> Sequence[frames.Row]:
         if "optionChain" in body:
             return frames.rows_of(replies.options_table([body], name), name)
     records = [record for record in _records(body, _DEEPEST) if len(record) > 1]
+    records = records or _by_column_or_key(body, _DEEPEST)
     if not records:
         raise InputError(
             f"{name} is JSON without a list of records; download it again, or pass a DataFrame"
         )
     outer = {key.rpartition(".")[2]: value for key, value in _fields(body, _DEEPEST)}
+    outer |= {ours: outer[theirs] for theirs, ours in _ONCE.items() if theirs in outer}
     shared = {key: value for key, value in outer.items() if columns.role(key) in _SHARED}
     header = list(dict.fromkeys([*(key for record in records for key in record), *shared]))
     check_shape(len(records), len(header), name)
@@ -54,6 +58,21 @@ def _records(node: Any, depth: int) -> Iterator[dict[str, Any]]:
     elif isinstance(node, dict) and depth:
         for child in node.values():
             yield from _records(child, depth - 1)
+
+
+def _by_column_or_key(node: Any, depth: int) -> list[dict[str, Any]]:
+    """Records given as a list for each field, or each under its date or its symbol."""
+    if not isinstance(node, dict) or not depth:
+        return []
+    lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
+    flat = not any(isinstance(cell, list | dict) for cells in lists.values() for cell in cells)
+    if len(lists) > 1 and flat and len(set(map(len, lists.values()))) == 1:
+        return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+    if node and all(isinstance(v, dict) and re.search(r"\d\d", str(k)) for k, v in node.items()):
+        return [{"key": key} | dict(_fields(value, depth)) for key, value in node.items()]
+    return max(
+        (_by_column_or_key(child, depth - 1) for child in node.values()), key=len, default=[]
+    )
 
 
 def _fields(node: Any, depth: int, prefix: str = "") -> Iterator[tuple[str, Any]]:

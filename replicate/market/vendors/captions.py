@@ -8,12 +8,13 @@ from pathlib import PurePath
 import pandas as pd
 
 from replicate.market.exchanges import CME, INDIA, US
+from replicate.market.listings import exchange_of
 from replicate.market.tables.dates import single_day, spell
 from replicate.market.tables.finding import Table, headings
 from replicate.market.tables.numbers import is_number, parse_number
 from replicate.market.tables.sheets import HEAD_ROWS, Row
 from replicate.market.vendors import columns
-from replicate.market.vendors.symbols import weekly_root
+from replicate.market.vendors.symbols import parse_ticker, weekly_root
 
 # Cboe's page writes its stamp in the browser's language, so the parts are sought one by one.
 _DAY = re.compile(
@@ -35,11 +36,12 @@ _SPOT = re.compile(
 )
 _NSE_NAME = re.compile(r"option-chain-\w+-(.+)-(\d\d-[a-z]{3}-\d{4})", re.I)
 _BARCHART_NAME = re.compile(
-    r"[$_]?([a-z.]+)-(?:options|volatility-greeks)-exp-(\d{4}-\d\d-\d\d)(-w)?"
+    r"([$_]?[a-z.]+)-(?:options|volatility-greeks)-exp-(\d{4}-\d\d-\d\d)(-w)?"
 )
 _OPTIONSDX_NAME = re.compile(r"([a-z]{1,5})_(?:eod|\d\dx\d\d)_\d{6}")
-_DAYS_LEFT = re.compile(r"(\d\d? [A-Z]{3} \d\d) +\((\d{1,4})\)")
-_THINKORSWIM = re.compile(r"Stock (?:quote )?and option quote for \$?(/)?([A-Z][\w./]*)", re.I)
+_DAYS_LEFT = re.compile(r"(\d\d? [A-Z]{3} \d\d|[A-Z]{3}\d? \d\d) +\((\d{1,4})\)")
+_COUNTED = re.compile(r"([\w -]{6,11}) \((\d{1,4})d(?: ([\d/]{6,10}))?\)", re.A)
+_THINKORSWIM = re.compile(r"Stock (?:quote )?and option quote for ([$/]?[A-Z][\w./]*)", re.I)
 
 
 @dataclass
@@ -52,10 +54,15 @@ class Facts:
     root: str | None = None
     exchange: str | None = None
     ticker: bool = False  # whether the root is only the underlying's name
+    marked: str = ""  # 'index' or 'future', if a mark on that name says so
 
 
 def read_facts(table: Table, day_first: bool | None) -> Facts:
     facts = _from_name(PurePath(table.name).name)
+    if table.dialect.name == "optionsDX" and not facts.root:  # only its file's name can tell
+        words = set(re.findall(r"[A-Z]{3,}", PurePath(table.name).name.upper()))
+        if len(known := [word for word in words if exchange_of(word) == US]) == 1:
+            facts.root, facts.ticker = known[0], True
     rows = [*table.captions[:HEAD_ROWS], *table.captions[HEAD_ROWS:][-5:]]
     for row, below in pairwise([*rows, []]):
         cells = [cell[:200] for cell in headings(row)[:20] if cell]
@@ -64,11 +71,8 @@ def read_facts(table: Table, day_first: bool | None) -> Facts:
             cells = [cells[0], *headings(below)[:1]]
         facts.spot = facts.spot or _spot(cells)
         if title := _THINKORSWIM.match(text):
-            facts.root, facts.ticker, facts.exchange = (
-                title[2].upper(),
-                True,
-                CME if title[1] else US,
-            )
+            facts.root, facts.marked = parse_ticker(title[1])
+            facts.ticker, facts.exchange = True, CME if facts.marked == "future" else US
             day_first = _order_by_days_left(text, rows) if day_first is None else day_first
         if "barchart" in text.lower():
             facts.exchange, day_first = US, False
@@ -79,20 +83,32 @@ def read_facts(table: Table, day_first: bool | None) -> Facts:
                 facts.expiry = day or facts.expiry
             elif (time or _QUOTED.search(before)) and spell(found[0]) and not facts.quote_time:
                 facts.quote_time = f"{day.date() if day else found[0]} {time}".strip()
+    facts.quote_time = facts.quote_time or _counted_from(rows)
     if {"chnginoi", "ltp"} <= set(map(columns.key, table.header)):
         facts.exchange = INDIA
     return facts
+
+
+def _counted_from(rows: list[Row]) -> str | None:
+    """Bloomberg's monitor has no date, but counts the days to each expiry: `19-Apr-24 (35d)`."""
+    days = set()
+    for found in filter(None, (_COUNTED.match(str(row[0])[:40]) for row in rows if row)):
+        if expiry := only_day(found[3] or found[1], day_first=False):
+            days.add(expiry - pd.Timedelta(days=int(found[2])))
+    return f"{days.pop():%Y-%m-%d}" if len(days) == 1 else None
 
 
 def _order_by_days_left(title: str, rows: list[Row]) -> bool | None:
     """thinkorswim dates its title in the user's own way, but counts the days to each expiry."""
     counted = (_DAYS_LEFT.match(str(row[0])) for row in rows if row)
     left, written = next(filter(None, counted), None), _DAY.search(title)
-    if not left or not written or not (expiry := only_day(left[1])):
+    if not left or not written:
         return None
+    named = left[1][0].isalpha()  # by its month alone, as they once were
+    expiry = only_day(f"16 {left[1][:3]} {left[1][-2:]}" if named else left[1])
     for day_first in (False, True):
         day = only_day(written[0], day_first)
-        if day and abs((expiry - day).days - int(left[2])) <= 2:
+        if day and expiry and abs((expiry - day).days - int(left[2])) <= (16 if named else 2):
             return day_first
     return None
 
@@ -101,8 +117,9 @@ def _from_name(name: str) -> Facts:
     if found := _NSE_NAME.search(name):
         return Facts(expiry=only_day(found[2]), root=found[1].upper(), exchange=INDIA)
     if found := _BARCHART_NAME.match(name.lower()):
-        root = weekly_root(found[1].upper()) if found[3] else found[1].upper()
-        return Facts(expiry=only_day(found[2]), root=root, exchange=US)
+        root, marked = parse_ticker(found[1])
+        root = weekly_root(root) if found[3] else root
+        return Facts(expiry=only_day(found[2]), root=root, exchange=US, marked=marked)
     if found := _OPTIONSDX_NAME.match(name.lower()):
         return Facts(root=found[1].upper(), ticker=True)
     return Facts()

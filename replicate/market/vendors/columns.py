@@ -12,7 +12,7 @@ _WORDS = {
         timestamp, observation date, price date, effective date, exchange date, as of date, datum,
         fecha, data, dato, tarih, päivämäärä, pvm, dátum, дата, ημερομηνία, 日付, 日期,
         날짜, 일자, tanggal, tarikh, ngày, dtyyyymmdd, time period, time, day, dates, zeit,
-        séance, eod date, caldt, window start, 거래일, 交易日期""",
+        séance, eod date, ticks, caldt, window start, 거래일, 交易日期""",
     "adjusted": "adjusted",  # and any close that `_ADJUSTED` qualifies
     "close": """close, close last, closing price, close price, closing, closing value,
         official close, px last, schlusskurs, schluss, cierre, clôture, cours de clôture,
@@ -21,11 +21,13 @@ _WORDS = {
         last, last price, ltp, price, zuletzt, letzter, dernier, último, laatste, ostatnio,
         senaste, sidste, siste, 현재가,
         viimeisin, şimdi, цена, τελευταία, terakhir, lần cuối, kurs, cours, koers, precio, prezzo,
-        preço, prix, preis, cena, fiyat, τιμή, latest, viim, clôt, index level, nav""",
+        preço, prix, preis, cena, fiyat, τιμή, latest, viim, clôt, index level, nav,
+        trdprc 1""",
     "other price": """open, high, low, opening price, open price, high price, low price,
         prev close, previous close, eröffnung, eröffn, hoch, tief, apertura, máximo, mínimo,
         ouverture, ouv, plus haut, plus bas, massimo, minimo, abertura, máxima, mínima, otwarcie,
-        najwyższy, najniższy, hoog, laag, högsta, lägsta, откр, макс, мин""",
+        najwyższy, najniższy, hoog, laag, högsta, lägsta, откр, макс, мин, 시가, 고가, 저가, 始値,
+        高値, 安値, 开盘, 开盘价, 最高, 最高价, 最低, 最低价""",
     "volume": """volume, trade volume, total volume, est volume, px volume, volm, wolumen, volumen,
         거래량, vol""",
     "open interest": "open interest, open int, oi, oint, prior day oi",
@@ -38,14 +40,17 @@ _WORDS = {
         instrument name, stock, name""",
     "root": """root, option root, root symbol, underlying symbol, underlying ticker, act symbol,
         underlying""",
-    "strike": "strike, strike thousandths, strike price, strikes, exercise price, basispreis, k",
-    "bid": "bid, bid price, best bid, best bid price, bid eod, px bid, bid 1545, close bid, geld",
+    "venue": "exchange",
+    "strike": """strike, strike thousandths, strike price, strikes, strike pr, exercise price,
+        basispreis, k""",
+    "bid": """bid, bid price, best bid, best bid price, bid eod, px bid, bid 1545, close bid, geld,
+        bid px, bid px 00""",
     "ask": """ask, ask price, best ask, best ask price, offer, best offer, ask eod, px ask,
-        ask 1545, close ask, brief""",
+        ask 1545, close ask, brief, ask px, ask px 00""",
     "settle": """settle, settlement price, settle price, daily settlement price, settlement,
         settle pr, px settle, abrechnungspreis""",
     "kind": """kind, option type, call put, put call, cp flag, cp, right, opt type, contract type,
-        option typ, call or put, type, side""",
+        option typ, call or put, type, side, option right, is call""",
     "expiry": """expiry, expiration, expiration date, expiry date, exp date, expire date, exdate,
         expiry dt, expir date, option expiration, expiration timestamp, maturity, maturity date,
         expires, exp""",
@@ -54,18 +59,18 @@ _WORDS = {
         underlying price, underlying last, underlying value, stock price, stock price close,
         underlying close, underlying closing price, price of underlying, underlying last price,
         active underlying price, und price, stk px, opt undl px, undrlyg pric""",
-    "spot bid": "underlying bid",
-    "spot ask": "underlying ask",
+    "spot bid": "underlying bid, stock bid",
+    "spot ask": "underlying ask, stock ask",
     "forward": "forward, forward price, futures price, future price",
     "style": "style, exercise style, exercise type, option style",
     "multiplier": "multiplier, contract size, shares per contract, lot size",
-    "settles": "settles",
-    "am settled": "am settled, am settlement, am settlement flag",
+    "settles": "settles, expiry time, expiration time, settlement time",
+    "am settled": "am settled, am settlement, am settlement flag, expiry tod",
     "quote time": """quote time, quote datetime, quote readtime, quote unixtime, snapshot time,
         as of""",
-    "updated": "updated, creation timestamp",
+    "updated": "updated, creation timestamp, updated at, sip timestamp",
     "last trade": """last trade date, last trade time, last trade date edt, last trade date est,
-        last trade""",
+        last trade timestamp, last trade""",
 }
 _PLAIN_LETTERS = str.maketrans("\u0142\u0131\u00f8", "lio")
 # A unit, pandas' count of repeats, a list number, or the tooltip copied from Yahoo's page.
@@ -75,6 +80,7 @@ _ADJUSTED = re.compile(
     r"(?:adj(?:usted)?|ajus(?:tad[oa]|tee?)?|aggiustat[oa]|rettificat[oa]|bereinigt(?:er)?"
     r"|berichtigt(?:er)?|aangepaste?|skorygowan[aey]|justerad|調整後)"
 )
+_OF_SECURITY = re.compile(r"(.+ (?:Index|Equity|Comdty|Curncy)) - (.+)")  # Bloomberg's charts
 _FIGURES = re.compile(r"[\W\d]*+")
 _LONGEST = 160
 
@@ -159,6 +165,8 @@ def split_qualified(heading: str) -> tuple[str, str]:
     """`VIX Close`, `SPY.Adjusted` and `('Close', 'SPY')` as (the owner, the heading proper)."""
     text = heading[:_LONGEST].strip("()' ")
     if not role(heading):
+        if (found := _OF_SECURITY.fullmatch(text)) and role(found[2]):
+            return found[1], found[2]
         for gap in re.finditer(r"[\s._,']+", text):
             first, last = text[: gap.start()], text[gap.end() :]
             for owner, proper in ((first, last), (last, first)):

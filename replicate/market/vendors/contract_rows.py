@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from replicate.market.exchanges import CRYPTO
-from replicate.market.listings import exchange_of
+from replicate.market.listings import Listing
 from replicate.market.tables.dates import day_order
 from replicate.market.tables.finding import Table, cut_table, unknown_layout
 from replicate.market.tables.numbers import decimal_mark, read_numbers
@@ -17,17 +17,23 @@ from replicate.market.tables.sheets import Sheet, from_pandas, read_sheet
 from replicate.market.vendors import columns as meanings
 from replicate.market.vendors import rescaling, terms
 from replicate.market.vendors.captions import Facts, read_facts
-from replicate.market.vendors.identities import fill_expiries, identify, listed, name_kinds
-from replicate.market.vendors.indices import settle_indices
+from replicate.market.vendors.identities import (
+    fill_expiries,
+    identify,
+    kind_of_underlying,
+    listed,
+    name_kinds,
+)
+from replicate.market.vendors.indices import settle_futures, settle_indices
 from replicate.market.vendors.layouts import (
     NoContractsError,
-    Side,
     find_quotes,
     find_sides,
 )
 from replicate.market.vendors.naming import Columns, parse_columns, translate
-from replicate.market.vendors.symbols import exchange_by_symbol
+from replicate.market.vendors.symbols import parse_ticker
 from replicate.market.vendors.terms import Fields
+from replicate.market.vendors.venues import find_exchange
 
 OPTIONAL = [
     *("volume", "open_interest", "last_trade", "forward"),
@@ -55,12 +61,16 @@ def read_contracts(
     decimal: str | None,
     spot: float | None = None,
     timed: bool = False,
+    root: str | None = None,
+    listings: Sequence[Listing] = (),
 ) -> Contracts:
-    """`spot` is the caller's, for prices in coin. If `timed`, the caller knows the quote time."""
+    """From `spot` on, these are the caller's. If `timed`, the caller knows the quote time."""
     layout = find_quotes(sheet)
     table, sides = layout.table, find_sides(layout.table)
     day_first = day_order(table) if day_first is None else day_first
     facts = read_facts(table, day_first)
+    if root is not None and not facts.root:
+        (facts.root, facts.marked), facts.ticker = parse_ticker(root), not listings
     if "strike" not in sides[0] and "symbol" not in sides[0]:
         problem = "does not give each side its strike or its symbol"
         raise unknown_layout(table.name, problem, table.written, "strike")
@@ -69,12 +79,13 @@ def read_contracts(
     mark = decimal_mark(table, [*wanted, *meanings.find(table.header, "spot")[:1]], decimal)
     numbers = dict(zip(wanted, read_numbers(table, wanted, mark), strict=True))
     parts = [identify(table, side, numbers, facts) for side in sides]
-    exchange = facts.exchange = _exchange(table, sides[0], parts[0], facts)
+    exchange = facts.exchange = find_exchange(table, sides[0], parts[0], facts, listings)
     times, last_changes = terms.read_quote_times(table, day_first, exchange, timed)
     shared = {"quote_time": times, "spot": terms.read_spots(table, mark), "line": table.lines}
     for side, part in zip(sides, parts, strict=True):
         part |= shared | terms.read_terms(table, side, mark, day_first, exchange)
-        fill_expiries(part, layout, side, day_first, exchange)
+        fill_expiries(part, layout, side, day_first, facts)
+        kind_of_underlying(part, layout, exchange)
     name_kinds(table, sides, parts)
     for side, part in zip(sides, parts, strict=True):
         if "strike" in side and table.header[side["strike"]] == "strike_thousandths":
@@ -84,6 +95,7 @@ def read_contracts(
         if exchange == CRYPTO:
             part |= rescaling.on_coins(part, table, mark, spot or facts.spot)
         settle_indices(part, layout.sections.get("weekly"))
+        settle_futures(part, exchange)
     frame = _stacked([listed(table, side, part) for side, part in zip(sides, parts, strict=True)])
     if last_changes and not frame.duplicated(["expiry", "root", "kind", "strike"]).any():
         frame["quote_time"] = frame["quote_time"].max()  # an idle quote is still a live one
@@ -147,16 +159,6 @@ def day_first_of(frame: pd.DataFrame, columns: Columns | None = None) -> bool | 
     sheet = read_sheet(from_pandas(frame.reset_index(drop=True), "the frame"), columns=columns)
     header = [str(heading).strip() for heading in frame.columns]
     return day_order(cut_table(sheet, header, 1).renamed(sheet.columns)) if len(frame) else None
-
-
-def _exchange(table: Table, side: Side, part: Fields, facts: Facts) -> str | None:
-    if stated := facts.exchange or table.dialect.exchange:
-        return stated
-    by_symbol = None
-    if "symbol" in side and part["coded"].any():
-        by_symbol = exchange_by_symbol(table.rows[int(part["coded"].argmax())][side["symbol"]])
-    by_root = {exchange_of(root) for root in pd.unique(part["root"])} - {None}
-    return by_symbol or (by_root.pop() if len(by_root) == 1 else None)
 
 
 def _stacked(parts: list[Fields]) -> pd.DataFrame:

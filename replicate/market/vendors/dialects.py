@@ -20,6 +20,7 @@ class Dialect:
         underlying: 'future', if every option is on one.
         clock: The time of day of its quotes, in minutes, where rows give only the date.
         timed_expiries: Whether a time beside an expiry is really when it settles.
+        last_trading_days: Whether it dates a contract by its last day of trading.
         signed: Whether a minus sign is only a flag on a price.
         hollow: A heading for which the rows may have no cell, so that those after it are shifted.
     """
@@ -33,6 +34,7 @@ class Dialect:
     underlying: str = ""
     clock: int = 0
     timed_expiries: bool = True
+    last_trading_days: bool = False
     signed: bool = False
     hollow: str = ""
 
@@ -66,6 +68,12 @@ DIALECTS = (
             Open Interest for the Option=open_interest""",
     ),
     Dialect(
+        "OptionMetrics, in its own files",
+        marks="SecurityID, CallPut, BestOffer",
+        headings="Strike=strike_thousandths",
+    ),
+    Dialect("OptionMetrics' prices of securities", marks="secid, close", signed=True),  # as CRSP's
+    Dialect(
         "Cboe DataShop, at the close",
         marks="bid_eod, ask_eod",
         headings="underlying_bid_eod=underlying_bid, underlying_ask_eod=underlying_ask",
@@ -85,12 +93,27 @@ DIALECTS = (
         headings="settlement=, forward_price=",  # the first is mostly zero, the second a model's
     ),
     Dialect(
+        "iVolatility, from its wizard",
+        marks="option symbol, call/put, adjusted close",
+        headings="unadjusted=spot, unadjusted close=spot",
+    ),
+    Dialect(
         "Barchart",
         marks="Moneyness, Volume Open Interest Ratio",
         exchange="XNYS",
         hollow="Volume Open Interest Ratio",
     ),
     Dialect("optionsDX", marks="quote_unixtime, c_bid", exchange="XNYS"),
+    Dialect(
+        "optionsDX, for Deribit",
+        marks="quote_unixtime, instrument_name",
+        headings="quote_unixtime=quote_time, expiry_time=",  # its other clocks name no zone
+    ),
+    Dialect(
+        "Deribit, with its list of instruments",
+        marks="instrument_name, expiration_timestamp",
+        headings="creation_timestamp=",  # there, it is when the contract was listed
+    ),
     Dialect(
         "ORATS, in files",
         marks="cBidPx, pBidPx",
@@ -104,11 +127,16 @@ DIALECTS = (
         headings="quoteDate=updated",
         exchange="XNYS",
     ),
+    Dialect("ORATS' closes", marks="clsPx", headings="clsPx=adjusted_close, unadjClsPx=close"),
     Dialect(
         "Interactive Brokers",
         marks="lastTradeDateOrContractMonth",
         headings="lastTradeDateOrContractMonth=expiry, tradingClass=root, time=updated",
         timed_expiries=False,
+        last_trading_days=True,
+    ),
+    Dialect(
+        "Interactive Brokers' tickers", marks="contract, time, bidSize", headings="time=updated"
     ),
     Dialect(
         "Schwab",
@@ -137,6 +165,17 @@ DIALECTS = (
     Dialect("Polygon's bars", marks="t, o, h, l, c", headings="t=date, c=close"),
     Dialect("Nasdaq.com", marks="expirygroup, c_Bid", headings="expiryDate=", exchange="XNYS"),
     Dialect(
+        "Nasdaq.com's old page", marks="Calls, Root, Puts", headings="Calls=expiry", exchange="XNYS"
+    ),
+    Dialect(
+        "NSE's daily file",
+        marks="TradDt, TckrSymb",
+        headings="""TradDt=date, TckrSymb=symbol, XpryDt=expiry, StrkPric=strike, OptnTp=kind,
+            SttlmPric=price, OpnIntrst=open_interest, TtlTradgVol=volume,
+            NewBrdLotQty=multiplier""",
+        exchange="XBOM",
+    ),
+    Dialect(
         "CME",
         marks="BizDt, StrkPx",
         headings="""BizDt=date, Sym=root, StrkPx=strike, MatDt=expiry, BidPrice=, ID=,
@@ -146,6 +185,14 @@ DIALECTS = (
         only=("SecTyp", "OOF", "OPT"),
         underlying="future",
     ),
+    Dialect(
+        "CME, from its page",
+        marks="Settle, Estimated Volume",
+        headings="Estimated Volume=volume, Prior Day Open Interest=open_interest",
+        exchange="CMES",
+        underlying="future",
+    ),
+    Dialect("ICE", marks="HUB, STRIP", headings="CONTRACT=", underlying="future"),
     Dialect(
         "Eurex, from its API",
         marks="dSettle, strike",
@@ -163,10 +210,19 @@ DIALECTS = (
     Dialect("Kiwoom", marks="일자, 현재가", headings="현재가=close", signed=True),  # up or down
     Dialect(
         "CRSP",
-        marks="PERMNO, PRC",
+        marks="PRC",
         headings="PRC=close, CFACPR=cumulative_split_factor, DIVAMT=dividends",
         signed=True,  # marks the middle of bid and ask on a day without trades
     ),
+    Dialect(
+        "CRSP, under WRDS's labels",
+        marks="Price or Bid/Ask Average",
+        headings="""Price or Bid/Ask Average=close, Names Date=date, Dividend Cash Amount=dividends,
+            Cumulative Factor to Adjust Prices=cumulative_split_factor""",
+        signed=True,
+    ),
+    Dialect("CRSP's S&P 500", marks="spindx", headings="spindx=close, DlyCalDt=date"),
+    Dialect("Compustat", marks="prccd", headings="prccd=close, ajexdi=cumulative_split_factor"),
     Dialect(
         "CRSP, since 2022",
         marks="DlyCalDt",

@@ -134,7 +134,9 @@ def _as_bars(table: Table) -> Table:
             continue
         # A bar opens near the last close; if it closes near the last open, they are reversed.
         if np.abs(opening[1:] - close[:-1]).sum() <= 1.25 * np.abs(close[1:] - opening[:-1]).sum():
-            dates = ["1", "time"][:first]
+            dates = (
+                ["1", "time"][:first] if spell(table.rows[0][0]) else ["symbol", "date"][-first:]
+            )
             return replace(table, header=[*dates, *_BAR, *table.header[first + 4 :]])
     return table
 
@@ -165,10 +167,17 @@ def _is_observation(row: Row) -> bool:
     return when is not None and any(is_number(c) for i, c in enumerate(row) if i != when)
 
 
+def _is_bar(cells: Row) -> bool:
+    """MetaStock's rows begin with a ticker, then a date that could pass for a number."""
+    dated = len(cells) > 2 and len(str(cells[1])) == 8 and spell(cells[1])
+    return bool(dated) and not columns.role(cells[0]) and all(map(is_number, cells[1:]))
+
+
 def _is_labels(row: Row) -> bool:
     filled = [cell for cell in row if not is_blank(cell)]
     return (
         (len(filled) > 1 or (len(row) == 2 and is_blank(row[0]) and bool(filled)))
         and not any(spell(cell) and not is_number(cell) for cell in filled)
         and not all(map(is_number, filled[:2] if len(filled) > 1 else [""]))
+        and not _is_bar(filled)
     )

@@ -6,17 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import InputError
+from replicate.market.listings import listing_of
 from replicate.market.tables.dates import read_dates
 from replicate.market.tables.finding import Table, shorten, unknown_layout
-from replicate.market.tables.timestamps import read_times
+from replicate.market.tables.timestamps import parse_day, read_times
 from replicate.market.vendors import columns
 from replicate.market.vendors.captions import Facts
+from replicate.market.vendors.indices import from_last_trading_days
 from replicate.market.vendors.layouts import Layout, Side, kind_of
 from replicate.market.vendors.symbols import parse_symbols
 from replicate.market.vendors.terms import Fields, read_roots, stated_settlements
+
+_NEVER = np.datetime64("NaT", "s")
 
 
 def identify(table: Table, side: Side, numbers: dict[int, Array], facts: Facts) -> Fields:
@@ -35,7 +40,9 @@ def identify(table: Table, side: Side, numbers: dict[int, Array], facts: Facts) 
         part[role] = np.where(numbers[side[role]] == -1, np.nan, numbers[side[role]])
     if "strike" in side:
         written, implied = numbers[side["strike"]], part["strike"]
-        in_thousandths = np.isclose(written, 1000 * implied)
+        # Bloomberg's screen cuts symbols short, so that a strike of 5000 may read as 5 in one.
+        agree = np.isclose(written, 1000 * implied)
+        in_thousandths = agree & (2 * agree.sum() > (written > 0).sum() - np.isnan(implied).sum())
         part["strike"] = np.where(np.isnan(written) | in_thousandths, implied, written)
     coded = part["coded"] = ~np.isnat(part["expiry"])
     has_columns = "symbol" not in side or {"kind", "strike", "expiry"} <= side.keys()
@@ -47,23 +54,29 @@ def identify(table: Table, side: Side, numbers: dict[int, Array], facts: Facts) 
         raise table.fault(row, side.get("strike", position or 0), "gives no strike; correct it")
     if "kind" in side and ("symbol" not in side or spelled.any()):
         words = table.each(side["kind"], lambda cell: kind_of(table, cell), object)
+        words = words if (words != "").any() else _decoded(table, side["kind"], part)
         part["kind"] = np.where(coded & ("symbol" in side), part["kind"], words)
         for row in np.flatnonzero((coded | spelled) & (part["kind"] == ""))[:1].tolist():
-            raise table.fault(row, side["kind"], "is neither call nor put; correct it")
-    part["ticker"] = spelled
+            raise table.fault(row, side["kind"], "is neither call nor put; write C or P there")
+    part["ticker"], part["marked"] = spelled, np.full(size, facts.marked, dtype=object)
     if spelled.any():
-        roots, is_ticker = read_roots(table) or (facts.root or "", facts.ticker)
+        roots, marked, is_ticker = read_roots(table) or (
+            facts.root or "",
+            facts.marked,
+            facts.ticker,
+        )
+        part["marked"] = np.where(coded, "", np.asarray(marked, dtype=object))
         part["root"] = np.where(coded, part["root"], np.asarray(roots, dtype=object))
         part["ticker"] = spelled & is_ticker
     return part
 
 
 def fill_expiries(
-    part: Fields, layout: Layout, side: Side, day_first: bool | None, exchange: str | None
+    part: Fields, layout: Layout, side: Side, day_first: bool | None, facts: Facts
 ) -> None:
     """A symbol's date is preferred: no spreadsheet has reworded it. A time of day is kept."""
     table, sections, undated = layout.table, layout.sections, part["spelled"]
-    if (position := side.get("expiry")) is not None:
+    if (position := side.get("expiry")) is not None and not _counted(sections):
         clock = utc = np.full(len(undated), "NaT", "datetime64[s]")
         try:
             if undated.any() or re.search(r":|^\d{10}", str(table.rows[0][position])):
@@ -73,17 +86,43 @@ def fill_expiries(
                 clock = read_dates(table, position, day_first).astype("datetime64[D]")
         part["expiry"] = np.where(undated, clock.astype("datetime64[D]"), part["expiry"])
         if table.dialect.timed_expiries:
-            part.setdefault("settles", stated_settlements(clock, utc, exchange))
+            part.setdefault("settles", stated_settlements(clock, utc, facts.exchange))
         bad = undated & np.isnat(clock)
         if bad.any() and not sections and len(table.distinct(position)[1]) > 1:
             problem = "is not a date; write expiries as YYYY-MM-DD"
             raise table.fault(int(bad.argmax()), position, problem)
+        if table.dialect.last_trading_days:
+            from_last_trading_days(part, undated & ~part["ticker"])
+    if _counted(sections) and facts.quote_time:
+        today = parse_day("quote_time", facts.quote_time).to_datetime64().astype("datetime64[D]")
+        part["expiry"] = (today + sections["left"].astype("timedelta64[D]")).astype("datetime64[s]")
+        from_last_trading_days(part, ~sections["weekly"])
     if sections:
         lacking = undated & np.isnat(part["expiry"])
         part["expiry"] = np.where(lacking, sections["expiry"], part["expiry"])
         part.setdefault("multiplier", sections["multiplier"])
         odd = undated & sections["odd"] & (part["root"] != "")
         part["root"] = np.where(odd, part["root"] + "1", part["root"])
+    if "settles" in part:  # a column of that name may hold something else, such as minutes left
+        near = np.abs(part["settles"] - part["expiry"]) < np.timedelta64(3, "D")
+        part["settles"] = np.where(near | np.isnat(part["expiry"]), part["settles"], _NEVER)
+
+
+def _counted(sections: Fields) -> bool:
+    """thinkorswim once named expiries by month and week, as `APR4 14 (41)`. The count dates it."""
+    return bool(sections) and bool((sections["left"] >= 0).any())
+
+
+def kind_of_underlying(part: Fields, layout: Layout, exchange: str | None) -> None:
+    """Keep what a mark or a section says of the underlying, where no table knows the root."""
+    kinds = np.where(layout.sections.get("future", False), "future", part["marked"])
+    if "underlying" not in part and (said := kinds != "").any():
+        known = [r for r in pd.unique(part["root"][said]) if not _is_guess(r, exchange)]
+        part["underlying"] = np.where(np.isin(part["root"], known), "", kinds).astype(object)
+
+
+def _is_guess(root: str, exchange: str | None) -> bool:
+    return "underlying" in listing_of(root, exchange).guessed
 
 
 def listed(table: Table, side: Side, part: Fields) -> Fields:
@@ -117,6 +156,18 @@ def name_kinds(table: Table, sides: list[Side], parts: list[Fields]) -> None:
             )
             raise unknown_layout(table.name, problem, table.written, "kind")
         part["kind"] = np.full(len(table.rows), kind, dtype=object)
+
+
+def _decoded(table: Table, position: int, part: Fields) -> NDArray[Any]:
+    """Kinds written in codes or words that we do not know, such as 1 and 0: the prices tell."""
+    codes, cells = table.distinct(position)
+    frame = pd.DataFrame({name: part[name] for name in ("strike", "ask")} | {"root": ""})
+    for role, name in (("expiry", "expiry"), ("date", "quote_time")):
+        found = columns.find(table.header, role)
+        frame[name] = table.distinct(found[0])[0] if found else 0
+    kinds = [_kind_by_slope(frame[codes == code]) for code in range(len(cells))[:3]]
+    told = sorted(kinds) == ["call", "put"]
+    return np.array(kinds if told else [""] * len(cells), dtype=object)[codes]
 
 
 def _kind_by_slope(frame: pd.DataFrame) -> str:

@@ -20,6 +20,7 @@ _KINDS = dict.fromkeys(("c", "call", "calls", "ce"), "call") | dict.fromkeys(
     ("p", "put", "puts", "pe"), "put"
 )
 _NOT_AN_OPTION = re.compile(r"[A-Z._]{1,10}(-PERPETUAL|-\d\d?[A-Z]{3}\d\d)?")
+_SUFFIXED = re.compile(r"^([\d,.]{1,20})[CP]$")
 _SHARED = ("strike", "expiry", "style", "multiplier", "am settled", "settles", "forward")
 _OWN = ("volume", "open interest", "last trade")
 
@@ -38,7 +39,7 @@ def find_quotes(sheet: Sheet) -> Layout:
     header, top = _find_header(sheet)
     whole = cut_table(sheet, header, top + 1).renamed(sheet.columns)
     whole = _realigned(whole, sheet)
-    table = _contract_rows(_wanted_rows(whole))
+    table = _contract_rows(_without_suffixes(_wanted_rows(whole)))
     return Layout(table, len(whole.rows) - len(table.rows), read_sections(sheet, table, top))
 
 
@@ -55,6 +56,13 @@ def find_sides(table: Table) -> list[Side]:
     candidates = {role: columns.find(header, role) for role in (*_SHARED, *_OWN)}
     candidates |= {"bid": bids, "ask": asks, "symbol": _symbol_columns(table)}
     candidates["kind"] = [p for p in columns.find_all(header, "kind") if _has_kinds(table, p)]
+    candidates["kind"] = candidates["kind"] or [
+        p for p, heading in enumerate(header) if columns.key(heading) in ("kind", "iscall")
+    ]
+    candidates["am settled"] += [
+        p for role in ("settle", "settles") for p in columns.find_all(header, role)
+        if table.rows[0][p] in ("AM", "PM")
+    ]  # fmt: skip
     sides: list[Side] = [{} for _ in bids]
     for role, positions in candidates.items():
         by_name = {columns.side(header[p]): p for p in positions}
@@ -111,7 +119,12 @@ def _find_header(sheet: Sheet) -> tuple[list[str], int]:
     if {"date", "close"} <= roles and not roles & {"strike", "expiry", "kind"}:
         problem = "has no bid and ask columns, and looks like a history, not an option chain"
     else:
-        problem = "has no bid and ask columns (name one 'price' if it is all that there is)"
+        problem = (
+            "has no bid and ask columns (name one 'price' if it is all that there is; side by "
+            "side, they are 'call_bid', 'put_bid' and so on)"
+        )
+    if any(parse_symbol(cell) for row in rows[-3:] for cell in row[:60]):
+        roles.add("strike")
     missing = [role for role in ("strike", "bid", "ask") if role not in roles]
     raise unknown_layout(sheet.name, problem, found, *missing)
 
@@ -138,6 +151,16 @@ def _wanted_rows(table: Table) -> Table:
         if columns.key(written) == columns.key(heading):
             wanted = table.each(position, lambda cell: _code(cell) in values, bool)
             return _some(table, np.flatnonzero(wanted).tolist())
+    return table
+
+
+def _without_suffixes(table: Table) -> Table:
+    """Barchart writes the strikes of options on futures as `80.50C`."""
+    for p in columns.find(table.header, "strike"):
+        if _SUFFIXED.fullmatch(str(table.rows[0][p])):
+            cells = (_SUFFIXED.sub(r"\1", str(cell)) for cell in table.column(p))
+            rows = [[*r[:p], cell, *r[p + 1 :]] for r, cell in zip(table.rows, cells, strict=True)]
+            table = replace(table, rows=rows)
     return table
 
 

@@ -39,7 +39,9 @@ _SPELLINGS = {
     "Interactive Brokers": r"ROOT DAYMONYY STRIKE KIND",  # SPY 19APR24 502.5 C
     # SPX (SPXW) Apr19'24 5000 CALL @SMART
     "Trader Workstation": r"(?:\w+ \()?ROOT\)? MON ?DAY ?'YY STRIKE KIND(?: [@(].*)?",
+    "E*Trade": r"ROOT MON DAY 'YY \$STRIKE KIND",  # SPY Apr 19 '24 $502.50 Call
     "Deribit": r"ROOT(?:_USD[CT])?-DAYMONYY-STRIKE-KIND(?:-USDT)?",  # BTC-26APR24-55000-C
+    "OKX": r"ROOT(?:-USD)?-YYMMDD-STRIKE-KIND",  # BTC-USD-240426-55000-C, and Binance's
 }
 _PATTERNS = {
     vendor: re.compile(re.sub("|".join(_PARTS), lambda part: _PARTS[part[0]], spelling), re.A)
@@ -48,6 +50,15 @@ _PATTERNS = {
 _ABROAD = ("Bloomberg", "Interactive Brokers", "Trader Workstation")
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 _WEEKLY_ROOTS = {"SPX": "SPXW", "NDX": "NDXP", "RUT": "RUTW", "IUXX": "NDXP", "VIX": "VIXW"}
+_WEEKLY_ROOTS |= {"IUX": "RUTW", "DJX": "DJXW"}
+# ^SPX, $SPX.X, I:SPX, /ES:XCME, SPY.US, NSE:NIFTY, `SPX Index`; or a symbol cut short.
+_MARKED = re.compile(
+    r"(?P<mark>I:|[\^$._/])?(?:[A-Z]{3,6}:(?!X[A-Z]{3}$))?(?P<root>\S+?)(?:\.(?:[X0]?|US|NS)|:X\w+)?"
+    r"(?: [A-Z]{2})?(?: EQUITY|(?P<index> INDEX)| +\d\d?/[\d/]*(?: [CP]?)?)?"
+)
+_OTHER_NAMES = {"GSPC": "SPX", "INX": "SPX", "NSEI": "NIFTY", "NSEBANK": "BANKNIFTY"}
+_OTHER_NAMES |= {"BSESN": "SENSEX", "GDAXI": "DAX", "STOXX50E": "SX5E"}
+_WITHIN = re.compile(r"localSymbol='([^']*)'")  # how Interactive Brokers' clients print a contract
 _KINDS = {"C": "call", "P": "put"}
 _LONGEST = 120
 
@@ -95,6 +106,8 @@ def _expiry(day: str) -> np.datetime64:
 
 
 def parse_symbol(cell: object) -> Parts | None:
+    if isinstance(cell, str) and len(cell) > _LONGEST and (inner := _WITHIN.search(cell, 0, 999)):
+        cell = inner[1]
     if not isinstance(cell, str) or len(text := cell.strip().upper()) > _LONGEST:
         return None
     if not text.isascii() and not (text := unicodedata.normalize("NFKC", text)).isascii():
@@ -117,7 +130,7 @@ def exchange_by_symbol(cell: object) -> str | None:
     vendor = next((name for name, pattern in _PATTERNS.items() if pattern.fullmatch(text)), None)
     if vendor in _ABROAD:
         return US if " US " in text else None
-    return CRYPTO if vendor == "Deribit" else US
+    return CRYPTO if vendor in ("Deribit", "OKX") else US
 
 
 def _parts(fields: dict[str, str]) -> Parts | None:
@@ -132,6 +145,17 @@ def _parts(fields: dict[str, str]) -> Parts | None:
         strike = float(fields["strike"].replace(",", "").replace("D", "."))
     root = weekly_root(fields["root"]) if fields.get("weekly") else fields["root"]
     return root, f"{fields['year']}{month:0>2}{fields['day']:0>2}", _KINDS[fields["kind"]], strike
+
+
+def parse_ticker(cell: object) -> tuple[str, str]:
+    """An underlying's name without its vendor's marks, and 'index' or 'future' if they say so."""
+    text = unicodedata.normalize("NFKC", str(cell or "")[:_LONGEST]).strip().upper()
+    if not (found := _MARKED.fullmatch(text)):
+        return text, ""
+    if not found["mark"] and not found["index"]:
+        return found["root"], ""
+    kind = "future" if found["mark"] == "/" else "index"
+    return _OTHER_NAMES.get(found["root"], found["root"]), kind
 
 
 def weekly_root(root: str) -> str:

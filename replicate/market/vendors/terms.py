@@ -1,7 +1,6 @@
 """What a table may also say of its contracts: terms, activity, times and the underlying."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -12,24 +11,27 @@ from numpy.typing import NDArray
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
 from replicate.market.exchanges import CRYPTO, EXCHANGES
-from replicate.market.tables.dates import Stamps, clock_column, join_clock, spell
+from replicate.market.tables.dates import Stamps, clock_column, is_time_of_day, join_clock, spell
 from replicate.market.tables.finding import Table
 from replicate.market.tables.numbers import read_loosely
 from replicate.market.tables.timestamps import read_times, to_local, to_utc
 from replicate.market.vendors import columns
 from replicate.market.vendors.layouts import Side
+from replicate.market.vendors.symbols import parse_ticker
 
 Fields = dict[str, NDArray[Any]]
 
-_STYLES = {"a": "american", "american": "american", "e": "european", "european": "european"}
+_STYLES = dict.fromkeys(("a", "am", "ame"), "american") | dict.fromkeys(
+    ("e", "eu", "eur"), "european"
+)
 _MORNING = dict.fromkeys(("1", "10", "true", "a", "am"), 1.0)
 _MORNING |= dict.fromkeys(("0", "00", "false", "p", "pm"), 0.0)
 _WORDED: dict[str, tuple[Callable[[Any], Any], type]] = {
-    "style": (lambda cell: _STYLES.get(columns.key(str(cell)[:20]), ""), object),
+    "style": (lambda cell: _STYLES.get(columns.key(str(cell)[:20])[:3], ""), object),
     "am settled": (lambda cell: _MORNING.get(columns.key(str(cell)[:20]), np.nan), float),
 }
 _TICKER = re.compile(r"[A-Z][A-Z.&/-]{0,11}\d?|(?=.*[A-Z])[A-Z\d]{2,6}")
-_UNDERLYINGS = ("future", "coin")
+_UNDERLYINGS = ("future", "coin", "index")
 _CODE = re.compile(r"[A-Z\d][A-Z\d.&/_-]{0,15}")
 _MINUTE = np.timedelta64(1, "m")
 _NEVER = np.datetime64("NaT", "s")
@@ -52,7 +54,10 @@ def read_terms(
         found["last trade"] = _last_trades(table, side["last trade"], day_first, exchange)
     if "settles" in side:  # this and the next as a chain's own quotes have them
         with suppress(InputError):
-            times = read_times(table, side["settles"], day_first)
+            timed, position = table, side["settles"]
+            if "expiry" in side and is_time_of_day(table.rows[0][position]):
+                timed, position = join_clock(table, side["expiry"], position), side["expiry"]
+            times = read_times(timed, position, day_first)
             found["settles"] = stated_settlements(*times, exchange)
     for position in columns.find_all(table.header, "root"):
         if table.rows[0][position] in _UNDERLYINGS:
@@ -63,15 +68,14 @@ def read_terms(
     return {role.replace(" ", "_"): values for role, values in found.items()}
 
 
-def read_roots(table: Table) -> tuple[NDArray[Any], bool] | None:
-    """Each row's root, and whether it is only the ticker of the underlying."""
+def read_roots(table: Table) -> tuple[NDArray[Any], NDArray[Any], bool] | None:
+    """Each row's root; what marks on it say of the underlying; whether it is only its ticker."""
     for position in [
         *columns.find_all(table.header, "root"),
         *columns.find(table.header, "symbol"),
     ]:
         codes, cells = table.distinct(position)
-        texts = (unicodedata.normalize("NFKC", str(cell or "")).strip().upper() for cell in cells)
-        roots = [re.sub(r"^(I:|[\^$._])|\.[X0]?$", "", text) for text in texts]
+        roots, marks = zip(*map(parse_ticker, cells), strict=True)
         is_root = "root" in columns.key(table.header[position])
         pattern = _CODE if is_root else _TICKER
         if (
@@ -79,7 +83,8 @@ def read_roots(table: Table) -> tuple[NDArray[Any], bool] | None:
             and cells[0] not in _UNDERLYINGS
             and all(pattern.fullmatch(root) for root in roots if root)
         ):
-            return np.array(roots, dtype=object)[codes], not is_root
+            own = is_root or (" " in str(cells[0]).strip() and "/" in str(cells[0]))  # a cut symbol
+            return np.array(roots, object)[codes], np.array(marks, object)[codes], not own
     return None
 
 
