@@ -115,7 +115,9 @@ def as_curve(rate: Rate) -> Curve:
 
 def zero_rate(rate: Rate, years: float) -> float:
     """The one number that stands for `rate` over `years`."""
-    return float(rate.zero(years)) if isinstance(rate, Curve) else rate
+    if not isinstance(rate, Curve):
+        return rate
+    return float(rate.rates[0] if rate.is_flat else rate.zero(years))
 
 
 def check_rate(name: str, value: object) -> Rate:

@@ -2,10 +2,12 @@
 
 A policy whose answer depends on neither the shares held nor its earlier calls says so with
 `memoryless = True`. A back-test may then share its days among workers.
+
+These read `snapshot.legs` only by whole columns, and change nothing. So a back-test hands them
+plain arrays: a frame a day would cost more than their arithmetic.
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,9 +28,15 @@ _PANEL = ("contract", "price", "delta", "vega", "theta", "years")
 _LONGEST_STEP = pd.Timedelta(days=5)
 
 
+def units(snapshot: Snapshot) -> Array:
+    """The shares that each leg is on; negative if short."""
+    legs = snapshot.legs
+    return np.asarray(legs["quantity"], float) * np.asarray(legs["multiplier"], float)
+
+
 def exposure(snapshot: Snapshot, greek: str) -> float:
     """The options' total of a Greek, in shares for delta."""
-    return float(_units(snapshot) @ snapshot.legs[greek].to_numpy(float))
+    return float(units(snapshot) @ np.asarray(snapshot.legs[greek], float))
 
 
 class PractitionersDelta:
@@ -53,7 +61,7 @@ class HullWhite:
     """
 
     def __init__(self) -> None:
-        self._days: deque[Array] = deque(maxlen=_WINDOW)  # each day's X'[X y]
+        self._days = np.empty((0, 3, 4))  # each day's X'[X y]
         self._before: tuple[pd.Timestamp, float, dict[Any, Columns]] | None = None
 
     def __call__(self, snapshot: Snapshot) -> float:
@@ -61,10 +69,10 @@ class HullWhite:
             self._learn(snapshot)
         legs, correction = snapshot.legs, 0.0
         if len(self._days) >= _FEWEST_DAYS:
-            sums = np.sum(self._days, axis=0)
+            sums = self._days.sum(axis=0)
             weights = np.linalg.lstsq(sums[:, :3], sums[:, 3])[0]
-            terms = _terms(legs, (legs["kind"] == "call").to_numpy(), snapshot.spot)
-            correction = float(_units(snapshot) @ terms @ weights)
+            terms = _terms(legs, np.asarray(legs["kind"] == "call"), snapshot.spot)
+            correction = float(units(snapshot) @ terms @ weights)
         return -exposure(snapshot, "delta") - correction
 
     def _learn(self, now: Snapshot) -> None:
@@ -82,9 +90,10 @@ class HullWhite:
             telling = np.abs(np.abs(old["delta"]) - 0.5) < 0.5 - _LEAST_DELTA
             telling &= old["years"] > _LEAST_YEARS
             terms = _terms(old, old["contract"] > 0, spot)
-            rows += list(np.column_stack([terms * move, error])[telling] / spot)
-        if len(table := np.array(rows)):
-            self._days.append(table[:, :3].T @ table / len(table))
+            rows.append(np.column_stack([terms * move, error])[telling] / spot)
+        if rows and len(table := np.vstack(rows)):
+            today = table[:, :3].T @ table / len(table)
+            self._days = np.concatenate([self._days[1 - _WINDOW :], [today]])
 
 
 @dataclass(frozen=True)
@@ -106,7 +115,7 @@ class Band:
     def __call__(self, snapshot: Snapshot) -> float:
         answer = self.centre(snapshot)
         centre = answer.shares if isinstance(answer, Orders) else answer
-        aversion = self.risk_aversion / (snapshot.spot * np.abs(_units(snapshot)).max())
+        aversion = self.risk_aversion / (snapshot.spot * np.abs(units(snapshot)).max())
         gamma = exposure(snapshot, "gamma")
         width = math.cbrt(1.5 * self.cost * snapshot.spot * gamma**2 / aversion)
         return min(max(snapshot.shares, centre - width), centre + width)
@@ -125,11 +134,6 @@ def _panels(now: Snapshot) -> dict[Any, Columns]:
         marks["contract"], quoted = np.where(call, strike, -strike), marks["mark"] == "quote"
         panels[expiry, root] = {name: marks[name][quoted] for name in _PANEL}
     return panels
-
-
-def _units(snapshot: Snapshot) -> Array:
-    legs = snapshot.legs
-    return np.asarray(legs["quantity"].to_numpy(float) * legs["multiplier"].to_numpy(float))
 
 
 def _terms(marks: Any, call: BoolArray, spot: float) -> Array:

@@ -35,6 +35,13 @@ def _listed() -> Any:
     return import_module("replicate.hedging.listed")
 
 
+def reads_columns(policy: object) -> bool:
+    """Whether plain arrays will do for a snapshot's legs."""
+    inner = getattr(policy, "centre", None)
+    plain = getattr(policy, "__module__", "") in (Band.__module__, replication.__module__)
+    return plain and (inner is None or reads_columns(inner))
+
+
 def chosen(
     policies: BookChoices | None, cost: float, commission: float = 0.0
 ) -> dict[str, BookPolicy]:

@@ -2,7 +2,7 @@
 
 Without quotes, `replay` gives the back-test's hedge of each leg. With them, the market's own
 volatility sets each delta, and the fit adds what that delta leaves out: volatility moves with the
-price.
+price. Like the rules of thumb, it reads the legs only by whole columns.
 """
 
 import math
@@ -17,6 +17,7 @@ from pdesolvers.arrays import Array
 from pdesolvers.errors import DataWarning, PricingError
 from pdesolvers.normal import ROOT_TWO_PI
 from replicate.hedging.adapted import within_bounds
+from replicate.hedging.book_deltas import units
 from replicate.hedging.snapshot import Snapshot
 from replicate.paths import historical_paths
 from replicate.paths.historical import TRADING_DAYS
@@ -32,9 +33,7 @@ _LEVELS = 17
 
 def replication(snapshot: Snapshot) -> float:
     """The shares to hold against the whole book."""
-    legs = snapshot.legs
-    sizes = legs["quantity"].to_numpy(float) * legs["multiplier"].to_numpy(float)
-    return float(-np.sum(sizes * positions(snapshot)[0])) + 0.0
+    return float(-np.sum(units(snapshot) * positions(snapshot)[0])) + 0.0
 
 
 replication.memoryless = True  # type: ignore[attr-defined]
@@ -43,12 +42,12 @@ replication.memoryless = True  # type: ignore[attr-defined]
 def positions(snapshot: Snapshot) -> tuple[Array, Array]:
     """For each leg, the shares that replicate one option, and on what basis."""
     legs = snapshot.legs
-    if snapshot.chain is None or legs.empty:
+    years, delta, vega = (np.asarray(legs[name], float) for name in ("years", "delta", "vega"))
+    if snapshot.chain is None or not len(delta):
         if "position" in legs:
             return legs["position"].to_numpy(float), legs["basis"].to_numpy(object)
-        return legs["delta"].to_numpy(float), np.full(len(legs), "delta: no quotes", object)
-    years, delta, vega = (legs[name].to_numpy(float) for name in ("years", "delta", "vega"))
-    closes = np.maximum(legs["closes"].to_numpy(float), 1.0)
+        return delta, np.full(len(delta), "delta: no quotes", object)
+    closes = np.maximum(np.asarray(legs["closes"], float), 1.0)
     lives = _LIVES[np.abs(np.log(closes[:, None] / _LIVES)).argmin(axis=1)]
     past = _until_last_month(snapshot.history, snapshot.time).tobytes()
     fitted = np.array([_fitted_skew(past, int(life)) for life in lives])
@@ -56,9 +55,9 @@ def positions(snapshot: Snapshot) -> tuple[Array, Array]:
     # History and the smile must agree on the sign, and the milder of them is believed.
     skew = np.where(fitted * quoted > 0, np.sign(fitted) * np.minimum(abs(fitted), abs(quoted)), 0)
     target = delta + _STICKINESS * skew * vega / (snapshot.spot * np.sqrt(np.maximum(years, 1e-12)))
-    sign = np.where(legs["kind"].to_numpy(object) == "call", 1.0, -1.0)
+    sign = np.where(np.asarray(legs["kind"], object) == "call", 1.0, -1.0)
     basis = np.select(
-        [np.isnan(fitted), legs["mark"].to_numpy(object) == "model"],
+        [np.isnan(fitted), np.asarray(legs["mark"], object) == "model"],
         ["delta: too little history to fit on", "delta: the chain tells no volatility"],
         "replication",
     )
@@ -99,9 +98,9 @@ def _quoted_skews(snapshot: Snapshot) -> Array:
     board = board_of(
         snapshot.chain, snapshot.rate, snapshot.dividend_yield, snapshot.dividends, snapshot.spot
     )
-    forward, vol, years = (legs[name].to_numpy(float) for name in ("forward", "vol", "years"))
+    forward, vol, years = (np.asarray(legs[name], float) for name in ("forward", "vol", "years"))
     reach = np.nan_to_num(vol) * np.sqrt(years) / 2
-    wings, rises = forward[:, None] * np.exp(np.outer(reach, [-1, 1])), np.full(len(legs), np.nan)
+    wings, rises = forward[:, None] * np.exp(np.outer(reach, [-1, 1])), np.full(len(vol), np.nan)
     for row, series in enumerate(zip(legs["expiry"], legs["root"], strict=True)):
         strikes, vols = board.candidates(*series)[0].smile  # marking them would fit a surface
         if len(strikes):

@@ -114,12 +114,15 @@ class Chain:
     @cached_property
     def series(self) -> dict[tuple[pd.Timestamp, str], IntArray]:
         """The positions in `quotes` of each (expiry, root), in order of date and root."""
-        dates, expiries = pd.factorize(self.quotes["expiry"], sort=True)
-        names, roots = pd.factorize(self.quotes["root"], sort=True)
+        dates, expiries = pd.factorize(self.quotes["expiry"].array, sort=True)
+        if len(roots := self.roots) == 1 and isinstance(roots[0], str):
+            names = np.zeros(len(dates), int)
+        else:
+            names, roots = pd.factorize(self.quotes["root"].array, sort=True)
         codes = np.where((dates < 0) | (names < 0), -1, dates * len(roots) + names)
         order = np.argsort(codes, kind="stable")
         found, starts = np.unique(codes[order], return_index=True)
-        expiries, roots = list(expiries), list(roots)
+        expiries, roots = list(expiries), tuple(roots)
         return {
             (expiries[code // len(roots)], roots[code % len(roots)]): rows
             for code, rows in zip(found.tolist(), np.split(order, starts)[1:], strict=True)

@@ -22,6 +22,7 @@ from replicate.backtest.traded.lots import (
     Event,
     Lot,
     Trade,
+    as_columns,
     as_legs,
     marked,
     marks_of,
@@ -32,8 +33,10 @@ from replicate.backtest.traded.rules import Frictions
 from replicate.backtest.traded.tape import Close
 from replicate.backtest.traded.trader import Session
 from replicate.hedging.book_deltas import exposure
+from replicate.hedging.book_policies import reads_columns
 from replicate.hedging.snapshot import BookPolicy, Orders, Snapshot
 from replicate.market.tables.timestamps import parse_day
+from replicate.surface.marks import Columns
 
 FAILED, WARNED = "policy failed", "policy warned"
 
@@ -58,7 +61,7 @@ class Hedger:
         self._shares = 0.0
         self._lots: list[Lot] = []
 
-    def step(self, close: Close, session: Session, legs: pd.DataFrame | None) -> Step:
+    def step(self, close: Close, session: Session, legs: Columns | None) -> Step:
         """`legs` are the strategy's. When it has none, the hedge is taken off."""
         blotter, risk = Blotter(close, self._frictions), None
         self._lots = blotter.carry_over(self._lots)
@@ -70,8 +73,11 @@ class Hedger:
             self._lots = [x for x in self._lots if not blotter.trade(x, -x.quantity, "hedge")]
         else:
             held = session.stock + (self._shares if math.isnan(session.open) else 0.0)
-            legs = as_legs([*session.lots, *self._lots]) if self._lots else legs.copy()
-            orders, wanted = self._ask(close.snapshot(legs, held), blotter)
+            if reads_columns(self._policy):
+                snapshot = close.glance(legs, held)
+            else:
+                snapshot = close.snapshot(as_legs([*session.lots, *self._lots]), held)
+            orders, wanted = self._ask(snapshot, blotter)
             self._shares, risk = orders.shares - session.stock, orders.risk
             for lot in marked(close, wanted):
                 self._trade(lot, blotter)
@@ -107,7 +113,7 @@ class Hedger:
 
 
 def step_all(hedgers: Sequence[Hedger], close: Close, session: Session) -> list[Step]:
-    legs = as_legs(session.lots) if session.lots and hedgers else None
+    legs = as_columns(session.lots) if session.lots and hedgers else None
     return [hedger.step(close, session, legs) for hedger in hedgers]
 
 

@@ -116,6 +116,8 @@ class Blotter:
 
     def carry_over(self, lots: Sequence[Lot]) -> list[Lot]:
         """Yesterday's lots at today's marks, without those that expire or are exercised."""
+        if not lots:
+            return []
         live = []
         for lot in lots:
             if lot.settles <= self.close.date:
@@ -205,18 +207,26 @@ def marks_of(close: Close, contracts: Sequence[Contract], vol: Array | None = No
 
 def totals(lots: Sequence[Lot]) -> Array:
     """The lots' value and Greeks, in the order of `GREEKS`."""
-    return np.array([sum(lot.units * lot[name] for lot in lots) for name in GREEKS], float)
+    total = np.zeros(len(GREEKS))
+    for lot in lots:
+        total += [lot.units * lot[name] for name in GREEKS]
+    return total
 
 
 def as_legs(lots: Sequence[Lot]) -> pd.DataFrame:
     """The lots as a `Snapshot` holds them."""
     if not lots:
         return pd.DataFrame(columns=[*_TERMS, "hedge", *_MARKS])
+    columns = as_columns(lots)
+    dates = {name: columns[name].astype("datetime64[ns]") for name in ("expiry", "opened")}
+    return pd.DataFrame(columns | dates)
+
+
+def as_columns(lots: Sequence[Lot]) -> Columns:
     rows = [(*lot.contract, lot.quantity, lot.multiplier, lot.opened) for lot in lots]
     columns = dict(zip(_TERMS, map(np.array, zip(*rows, strict=True)), strict=True))
-    columns |= {name: columns[name].astype("datetime64[ns]") for name in ("expiry", "opened")}
     columns["hedge"] = np.array([lot.position == HEDGE for lot in lots])
-    return pd.DataFrame(columns | {n: np.array([lot[n] for lot in lots]) for n in _MARKS})
+    return columns | {name: np.array([lot.marks[name] for lot in lots]) for name in _MARKS}
 
 
 def describe(contract: Contract) -> str:

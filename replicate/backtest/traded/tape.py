@@ -152,10 +152,15 @@ class Close:
         """Quotes taken before the close cannot know it."""
         time, history = self.chain.as_of, self.tape.history
         closed = self.chain.listing().exchange.last_close(time).normalize()
-        return history.iloc[: history.index.searchsorted(closed, "right")].copy()
+        return history.iloc[: history.index.searchsorted(closed, "right")]
 
     def snapshot(self, legs: pd.DataFrame, shares: float) -> Snapshot:
-        vols, chain = self.tape.implied_vols, self.chain if self.quoted else None
+        """With copies, so that a user's function can neither spoil the tape nor reach past them."""
+        vols = self.tape.implied_vols
         vols = None if vols is None else vols[: self.date].copy()
-        known = (self.history.copy(deep=False), legs, shares, chain, vols)
+        return replace(self.glance(legs, shares), history=self.history.copy(), implied_vols=vols)
+
+    def glance(self, legs: Any, shares: float) -> Snapshot:
+        """For our own policies that read the legs as plain arrays."""
+        known = (self.history, legs, shares, self.chain if self.quoted else None, None)
         return Snapshot(self.chain.as_of, self.spot, *known, *self.carry)

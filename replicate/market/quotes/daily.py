@@ -89,8 +89,10 @@ class Quotes:
         day, group, count, spot = self.contents.days[place]
         quotes, times = self._group(group)
         first = self._starts[place] - self._starts[self._groups.searchsorted(group)]
+        rows = quotes.iloc[first : first + count]
+        rows.index = pd.RangeIndex(count)
         return Chain(
-            quotes.iloc[first : first + count].reset_index(drop=True),
+            rows,
             spot=spot or None,
             quote_time=pd.Timestamp(times[first : first + count].max()),
             exchange=self._exchange,

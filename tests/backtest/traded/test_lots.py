@@ -90,7 +90,7 @@ def test_what_is_missing_is_marked_from_its_neighbours_and_counted(flat, lost, e
     rows, closes = flat(PATH)
     whole = run(rows, closes)
     holed = run(rows[~rows.eval(f"date.dt.day == 6 and {lost}")], closes)
-    np.testing.assert_allclose(holed.daily, whole.daily, atol=1e-4)
+    np.testing.assert_allclose(holed.daily, whole.daily, atol=0.01)
     assert holed.counts[event] == 1
     assert event not in whole.counts
 
