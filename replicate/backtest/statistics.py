@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from pdesolvers.arrays import Array
 from replicate.paths import windows
@@ -33,7 +34,7 @@ def ratio_interval(
 
     Blocks keep neighbours together: they share a volatility regime and, if `overlap` options
     are alive at once, their very returns. Too few blocks give no interval; `short` first
-    tries blocks as short as two.
+    tries blocks as short as two, and widens the interval for how few they are.
     """
     ours, theirs = _paired(pnl, reference)
     count = len(ours)
@@ -48,7 +49,15 @@ def ratio_interval(
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios.append(ours[picks].std(axis=1) / theirs[picks].std(axis=1))
     low, high = np.quantile(ratios, [(1 - level) / 2, (1 + level) / 2])
+    if short and (ratio := ours.std() / theirs.std()) > 0:
+        low, high = ratio * (np.array([low, high]) / ratio) ** _widening(count / block, level)
     return float(low), float(high)
+
+
+def _widening(blocks: float, level: float) -> float:
+    """A bootstrap takes its sample's spread for the truth; Student's t does not."""
+    tail = (1 + level) / 2
+    return float(stdtrit(blocks - 1, tail) / ndtri(tail) * math.sqrt(blocks / (blocks - 1)))
 
 
 def _paired(pnl: Array, reference: Array) -> tuple[Array, Array]:

@@ -168,3 +168,12 @@ def test_the_command_tells_of_faults_in_the_volatilities_but_not_of_jumps(tmp_pa
     assert "skipped 1 of" in run(*options, "--vol-scale", 0.01).stderr
     pd.DataFrame({"near": vix, "far": vix}).to_csv(path)
     assert "keep only one of" in run(*options).stderr
+
+
+def test_an_interval_from_ten_figures_is_widened_until_it_covers():
+    covered = 0
+    for shared, own in np.random.default_rng(1).standard_normal((100, 2, 10)):
+        pnl = 0.64 * shared + 0.48 * own
+        low, high = statistics.ratio_interval(pnl, shared, 1, 0.95, 0, short=True)
+        covered += low < 0.8 < high
+    assert covered >= 88
