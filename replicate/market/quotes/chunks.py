@@ -193,7 +193,8 @@ def _named(rows: pd.DataFrame, ticker: str) -> pd.DataFrame:
 def _day_in(name: str, chain: Chain) -> pd.Timestamp | None:
     """The date in a file's name or its folder's, unless that is only the name of its one expiry."""
     expiries = set(chain.quotes["expiry"])
-    for part in reversed(Path(name).parts[-2:]):
+    parts = Path(name).parts
+    for part in (*reversed(parts[-2:]), "-".join(parts[-4:])):  # the last for 2024/03/01.csv
         days = [parse_day("the date in the name", "-".join(d)) for d in _DATE_IN_NAME.findall(part)]
         if days := [day for day in days if {day} != expiries]:
             return min(days)

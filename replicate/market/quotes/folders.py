@@ -60,7 +60,9 @@ def _expand(path: Path, symbol: str | None) -> list[Path]:
             raise InputError(f"{path} holds no tables; pass a folder of CSV or Parquet files")
         return files
     matches = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207 (it may be absolute)
-    if not (files := [Path(match) for match in matches if Path(match).is_file()]):
+    files = [Path(match) for match in matches if Path(match).is_file()]
+    folders = (Path(match) for match in matches if Path(match).is_dir())
+    if not (files := files or [file for folder in folders for file in _expand(folder, symbol)]):
         raise InputError(f"there is no file or folder {path}; check the name or the pattern")
     return files
 

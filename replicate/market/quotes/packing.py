@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pdesolvers.errors import InputError
+from replicate.market.chain import COLUMNS, Chain
 
 VERSION = 1
 KEY = b"replicate"
@@ -47,6 +48,7 @@ class Contents:
     files: list[tuple[str, int, int]] = field(default_factory=list)  # path, size and time
     clashes: int = 0
     remarks: list[str] = field(default_factory=list)
+    release: str = ""  # another may read the same files otherwise
 
     @staticmethod
     def of(file: pq.ParquetFile) -> "Contents | None":
@@ -64,7 +66,7 @@ def pack(
     with pq.ParquetWriter(sink, SCHEMA, compression="zstd") as writer:
         groups = 0
         for table in _by_period(chunks, scratch):
-            table = _last_snapshots(table, contents)
+            table = _by_session(_last_snapshots(table, contents), contents)
             filled = [name for name in OPTIONAL if table[name].null_count < len(table)]
             contents.stated = [name for name in OPTIONAL if name in (*filled, *contents.stated)]
             days, counts = np.unique(table["date"].to_numpy(), return_counts=True)
@@ -147,3 +149,23 @@ def _last_snapshots(table: pa.Table, contents: Contents) -> pa.Table:
         last = pd.Series(time).groupby(day).transform("max").to_numpy()
         order = order[~(np.isin(day, several) & (last - time > _SAME_SNAPSHOT))[order]]
     return table.take(order)
+
+
+def _by_session(table: pa.Table, contents: Contents) -> pa.Table:
+    """A snapshot timed before the open or on a day off is the last close's, if that has none."""
+    date, time = (table[name].to_numpy() for name in ("date", "quote_time"))
+    days, starts, counts = np.unique(date, return_index=True, return_counts=True)
+    sessions, kept = days.copy(), np.ones(len(days), bool)
+    before = np.datetime64(contents.days[-1][0] if contents.days else "NaT")
+    for place, (start, count) in enumerate(zip(starts, counts, strict=True)):
+        if (last := time[start : start + count].max()) != days[place]:
+            rows = table.select(COLUMNS)[start : start + count].to_pandas(use_threads=False)
+            chain = Chain(rows, quote_time=pd.Timestamp(last), exchange=contents.exchange)
+            if chain.exchange:  # a market of no known calendar may never close
+                sessions[place] = chain.as_of.normalize().to_datetime64()
+        kept[place] = not sessions[place] <= before
+        before = sessions[place] if kept[place] else before
+    if kept.all() and (sessions == days).all():
+        return table
+    table = table.set_column(0, "date", pa.array(sessions.repeat(counts)))
+    return table.filter(kept.repeat(counts))

@@ -11,6 +11,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
+from importlib import metadata
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -98,7 +100,7 @@ def _from_files(sources: list[Any], reader: Reader, folder: Path) -> Quotes:
     files, name = files_of(sources, reader.symbol), os.fspath(sources[0])
     name += f" and {len(sources) - 1} more" * (len(sources) > 1)
     files = [file for file in files if folder.resolve() not in file.parents]
-    stamps = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    stamps = [_stamp(file) for file in files]
     asked = ([os.path.abspath(each) for each in sources], reader.settings)  # noqa: PTH100
     path = folder / f"{hashlib.sha256(repr(asked).encode()).hexdigest()[:24]}.v{VERSION}.parquet"
     old = _cached(path, name)
@@ -108,7 +110,7 @@ def _from_files(sources: list[Any], reader: Reader, folder: Path) -> Quotes:
     if old and (done := set(old.contents.files)) <= set(stamps):  # a folder that has only grown
         files = [file for file, stamp in zip(files, stamps, strict=True) if stamp not in done]
         reader.contents, kept = replace(old.contents, days=[]), old.chunks()
-    reader.contents.files = stamps
+    reader.contents.files, reader.contents.release = stamps, _release()
     del old  # Windows cannot replace a file that is open
     chunks: Iterable[pd.DataFrame] = chain(kept, _chunks(reader, files))
     if sum(size for _, size, _ in stamps) > _SLOW:
@@ -133,6 +135,19 @@ def _from_files(sources: list[Any], reader: Reader, folder: Path) -> Quotes:
     return Quotes(path, name)
 
 
+def _stamp(file: Path) -> tuple[str, int, int]:
+    """A copy or an archive may keep the time of last writing, but not that of last change."""
+    found = file.stat()
+    return str(file), found.st_size, found.st_mtime_ns + found.st_ctime_ns
+
+
+@cache
+def _release() -> str:
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.version("option-replicate")
+    return ""
+
+
 def _sweep(folder: Path) -> None:
     """Remove the drafts that a killed conversion left, which can be large."""
     for path in folder.glob(".*.tmp"):
@@ -142,9 +157,10 @@ def _sweep(folder: Path) -> None:
 
 
 def _cached(path: Path, name: str) -> Quotes | None:
-    """None if the file is absent, damaged or of another version."""
+    """None if the file is absent, damaged or of another version or release."""
     with suppress(OSError, pa.ArrowException, InputError, ValueError, TypeError, KeyError):
-        return Quotes(path, name)
+        if (quotes := Quotes(path, name)).contents.release == _release():
+            return quotes
     return None
 
 

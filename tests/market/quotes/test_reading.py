@@ -1,4 +1,5 @@
 import gzip
+import os
 import pickle
 import shutil
 import zipfile
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 import replicate as rp
-from replicate.market.quotes import blocks, chunks, packing, synthetic_quotes
+from replicate.market.quotes import blocks, chunks, packing, reading, synthetic_quotes
 
 STORE = Path(__file__).parents[2] / "report" / "version1" / "out"
 
@@ -191,3 +192,34 @@ def test_symbol_names_an_underlying_that_the_source_does_not(rows):
     chain = rp.read_quotes(rows.drop(columns="root"), symbol="^SPX").on("2019-01-07")
     hours = [chain.settlement(*series).hour for series in chain.series]
     assert (chain.roots, hours) == (("SPX",), [16, 9])
+
+
+def test_quotes_saved_before_the_open_are_the_last_closes(rows):
+    mornings = pd.date_range("2019-01-03", rows["date"].max() + pd.Timedelta(days=1))
+    saved = [
+        rows[rows["date"] == rows["date"][rows["date"] < day].max()]
+        .drop(columns="date")
+        .assign(quote_time=day + pd.Timedelta(hours=2))
+        for day in mornings
+    ]
+    frame = rp.read_quotes(pd.concat(saved).assign(root="SPY")).to_frame()
+    pd.testing.assert_frame_equal(frame[["date", "bid", "spot"]], rows[["date", "bid", "spot"]])
+
+
+def test_folders_by_year_and_month_and_patterns_of_them(rows, tmp_path):
+    for day, part in rows.groupby("date"):
+        (file := tmp_path / f"{day:%Y/%m/%d}.csv").parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(text(part.drop(columns="date")))
+    assert list(rp.read_quotes(tmp_path / "2019/0*").dates) == list(rows["date"].unique())
+
+
+def test_the_cache_is_not_fooled_by_a_kept_time_or_another_release(rows, tmp_path, monkeypatch):
+    (file := tmp_path / "all.csv").write_text(text(rows.assign(bid=0.01)))
+    before = file.stat()
+    rp.read_quotes(file)
+    while file.stat().st_ctime_ns == before.st_ctime_ns and os.name != "nt":
+        file.write_text(text(rows.assign(bid=0.02)))
+        os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert set(rp.read_quotes(file).to_frame()["bid"]) == {0.01 if os.name == "nt" else 0.02}
+    monkeypatch.setattr(reading, "_release", lambda: "99")
+    assert rp.read_quotes(file).contents.release == "99"
