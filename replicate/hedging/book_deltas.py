@@ -31,7 +31,7 @@ _LONGEST_STEP = pd.Timedelta(days=5)
 def units(snapshot: Snapshot) -> Array:
     """The shares that each leg is on; negative if short."""
     legs = snapshot.legs
-    return np.asarray(legs["quantity"], float) * np.asarray(legs["multiplier"], float)
+    return np.asarray(legs["quantity"] * legs["multiplier"], float)
 
 
 def exposure(snapshot: Snapshot, greek: str) -> float:

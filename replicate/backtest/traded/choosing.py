@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdesolvers.arrays import Array, IntArray
-from replicate.backtest.traded.lots import Contract
+from pdesolvers.arrays import IntArray
+from replicate.backtest.traded.lots import Contract, is_placeholder
 from replicate.backtest.traded.rules import Leg
 from replicate.backtest.traded.tape import Close
-from replicate.surface.marks import mark_columns
+from replicate.surface.marks import Columns, mark_columns
 
 _Series = tuple[pd.Timestamp, str]
 
@@ -45,8 +45,10 @@ def _nearest_series(close: Close, legs: list[Leg], fewest_days: int) -> _Series:
     low, high = leg.days if isinstance(leg.days, tuple) else (0, np.inf)
     wanted = (low + high) / 2 if isinstance(leg.days, tuple) else leg.days or 0
     for expiry, root in chain.series:
-        days = (chain.settlement(expiry, root).normalize() - close.date).days
+        settles = chain.settlement(expiry, root).normalize()
+        days = (settles - close.date).days
         allowed = leg.root in (None, root) and leg.expiry in (None, expiry)
+        allowed = allowed and (fewest_days == 1 or close.days_left(settles) > 1)
         if allowed and max(low, fewest_days) <= days <= high:
             ranked.append((abs(days - wanted), -days, expiry, root))
     for rank in sorted({each[:2] for each in ranked}):
@@ -73,20 +75,22 @@ def _nearest_contract(close: Close, leg: Leg, series: _Series, before: float) ->
     rows = _tradable(close, leg, series)
     strikes = close.board.strike[rows]
     if leg.delta is not None:
-        distance = np.abs(np.abs(_deltas(close, rows, series)) - abs(leg.delta))
+        distance = np.abs(np.abs(_marks(close, rows, series)["delta"]) - abs(leg.delta))
     elif leg.offset is not None:  # a wing lies beyond its body, and a calendar on it
         beyond = np.sign(strikes - before) == np.sign(leg.offset)
         distance = np.where(beyond, np.abs(strikes - before - leg.offset), np.nan)
     else:
         distance = np.abs(strikes - (leg.strike or (leg.moneyness or 1.0) * close.spot))
+    bid, ask = np.nan_to_num(close.board.bid[rows]), close.board.ask[rows]
+    if leg.quantity > 0 and is_placeholder(ask, bid, close.spot).any():
+        distance[is_placeholder(ask, _marks(close, rows, series)["price"], close.spot)] = np.nan
     if np.isnan(distance).all():
         raise Unfilled(f"no strike has a quote for {leg}")
     return Contract(series[1], leg.kind, float(strikes[np.nanargmin(distance)]), series[0])
 
 
-def _deltas(close: Close, rows: IntArray, series: _Series) -> Array:
+def _marks(close: Close, rows: IntArray, series: _Series) -> Columns:
     board, count = close.board, len(rows)
     expiry = np.full(count, series[0].to_datetime64(), "datetime64[D]")
     roots = np.full(count, series[1], object)
-    marks = mark_columns(board, board.call[rows], board.strike[rows], expiry, roots)
-    return np.asarray(marks["delta"])
+    return mark_columns(board, board.call[rows], board.strike[rows], expiry, roots)

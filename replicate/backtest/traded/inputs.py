@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pdesolvers import checks
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.curve import Curve
 from pdesolvers.errors import DataWarning, InputError
 from replicate.backtest.arguments import span_of
 from replicate.backtest.traded.tape import SAME_PRICE, Tape
 from replicate.hedging.timeline import STALE_RATE, known_on
 from replicate.market.carry import dated_dividends
+from replicate.market.exchanges import EXCHANGES
 from replicate.market.quotes import Quotes
 from replicate.market.tables.timestamps import parse_day
 from replicate.paths.historical import checked_closes
@@ -50,6 +51,7 @@ def tape_of(
         quotes,
         history,
         dates,
+        quoted,
         closes=history.reindex(dates).to_numpy(),
         opens=np.where(np.asarray(opening) > 0, opening, np.full(len(dates), np.nan)),
         rates=_rates("rate", rate, dates),
@@ -85,11 +87,20 @@ def scheduled(entries: Any, dates: pd.DatetimeIndex) -> frozenset[int]:
 def _quoted_days(quotes: Quotes, start: object, end: object) -> pd.DatetimeIndex:
     first = None if start is None else span_of("start", start)[0]
     last = None if end is None else span_of("end", end)[1]
-    days = quotes.dates[quotes.dates.slice_indexer(first, last)]
+    days = quotes.dates[~_repeats(quotes)]
+    days = days[days.slice_indexer(first, last)]
     if len(days) < 2:
         asked = f" from start={start} to end={end}" if start or end else ""
         raise InputError(f"a back-test needs quotes on two days or more{asked}; there are {quotes}")
     return days
+
+
+def _repeats(quotes: Quotes) -> BoolArray:
+    """The days off on which a vendor or a daily download gave the last close's quotes again."""
+    exchange = EXCHANGES[quotes.on(quotes.dates[0]).exchange]
+    open_days = exchange.closes(*quotes.dates[[0, -1]]).normalize()
+    still = quotes.spots.fillna(0.0).diff() == 0
+    return np.asarray(still & ~quotes.dates.isin(open_days))
 
 
 def _check_for_dividends(history: pd.Series, quoted: pd.DatetimeIndex) -> None:
@@ -105,7 +116,7 @@ def _check_for_dividends(history: pd.Series, quoted: pd.DatetimeIndex) -> None:
 
 def _closes(quotes: Quotes, history: pd.Series | None, quoted: pd.DatetimeIndex) -> pd.Series:
     """The history by date, continued by the quotes' spots if it ends before they do."""
-    spots = quotes.spots.dropna()
+    spots = quotes.spots[~_repeats(quotes)].dropna()
     if history is None:
         return spots
     closes = _dated("history", checked_closes(history))
@@ -121,7 +132,8 @@ def _closes(quotes: Quotes, history: pd.Series | None, quoted: pd.DatetimeIndex)
     ):
         warnings.warn(
             f"the quotes' spot is {ratios.min():.3g} to {ratios.max():.3g} times the history's "
-            "close, so the spot settles the options; check that both are of one underlying",
+            "close; check that both are of one underlying and one time of day, or pass "
+            "history=None to settle the options on the spot",
             DataWarning,
             stacklevel=4,
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ _MARKS = (
 )
 _OWN_QUOTE = ("quote", "middle")
 _LAST_RESORT_VOL = 0.2
+_ABSURD_TIMES, _ABSURD_SHARE = 3.0, 0.05  # of the value, and of the spot
 
 
 class Contract(NamedTuple):
@@ -136,7 +137,12 @@ class Blotter:
         return kept
 
     def fill(self, lot: Lot, quantity: float) -> float | None:
-        return self.frictions.fill(quantity, lot["bid"], lot["ask"])
+        """A quote too wide to have a middle fills at the touch, unless that is a placeholder."""
+        if lot.marks["mark"] in _OWN_QUOTE:
+            return self.frictions.fill(quantity, lot["bid"], lot["ask"])
+        if quantity > 0 and is_placeholder(lot["ask"], lot["price"], self.close.spot):
+            return None
+        return replace(self.frictions, spread=1.0).fill(quantity, lot["bid"], lot["ask"])
 
     def trade(self, lot: Lot, quantity: float, reason: str) -> bool:
         """Trade at today's quote, and say whether there was one."""
@@ -173,6 +179,11 @@ class Blotter:
     ) -> None:
         terms = (quantity, price, lot.multiplier, mark, fee * abs(quantity), reason)
         self.trades.append(Trade._make((self.close.now, lot.position, *lot.contract, *terms)))
+
+
+def is_placeholder(ask: Any, value: Any, spot: float) -> Any:
+    """Whether an ask is one that nobody would pay, such as 3,000 for an option worth 2."""
+    return (ask > _ABSURD_TIMES * value) & (ask - value > _ABSURD_SHARE * spot)
 
 
 def stock_trade(now: int, shares: float, price: float, cost: float, reason: str) -> Trade:

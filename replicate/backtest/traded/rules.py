@@ -98,7 +98,8 @@ class Exits:
     """When to close a position before its first expiry. Each is judged on a close's marks.
 
     Attributes:
-        days_left: When the first expiry is this many calendar days away, or fewer.
+        days_left: When the first expiry is this many calendar days away, or fewer; at the latest,
+            on the last close before it.
         profit: When the profit reaches this share of the net premium: 0.5 is half.
         stop: When the loss reaches this multiple of the net premium.
         roll: Open the next position at once, without waiting for the schedule of entries.

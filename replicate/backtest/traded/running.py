@@ -37,6 +37,12 @@ _REMEDIES = {
     FAILED: "it held the practitioner's delta on those days",
     WARNED: "its hedge stands",
 }
+# These matter only if they befall more than ten closes, and more than a tenth of them.
+_IF_OFTEN = {
+    "entry put off": "the strategy was not traded as often as asked",
+    "exit put off": "positions were held for longer than asked",
+    "marked without a quote": "daily figures rest partly on a model's prices",
+}
 
 
 def backtest_quotes(
@@ -171,10 +177,11 @@ def _announce(test: QuotesBacktest, known: int) -> None:
         )
     events = test.events
     for (policy, event), rows in events.groupby(["policy", "event"], sort=False):
-        if event in _REMEDIES:
+        often = rows["date"].nunique() > max(10, len(test.daily) / 10)
+        if remedy := _REMEDIES.get(event, _IF_OFTEN.get(event, "") * often):
             first = rows.iloc[0]
             detail = f" ({first['detail']})" if first["detail"] else ""
             warn(
                 f"{policy + ': ' if policy else ''}{event}: {len(rows):,} in the result's events, "
-                f"the first on {first['date']:%Y-%m-%d}{detail}; {_REMEDIES[event]}"
+                f"the first on {first['date']:%Y-%m-%d}{detail}; {remedy}"
             )

@@ -13,6 +13,7 @@ from pdesolvers.curve import Curve, Rate
 from pdesolvers.errors import InputError
 from replicate.hedging.snapshot import Snapshot
 from replicate.market import Chain
+from replicate.market.exchanges import CRYPTO, EXCHANGES
 from replicate.market.listings import YEAR
 from replicate.market.quotes import Quotes
 from replicate.surface.board import Board
@@ -20,7 +21,8 @@ from replicate.surface.marks import board_of
 
 SAME_PRICE = 0.02  # the quotes' spot and the history's close differ by more only if it is adjusted
 _NO_MOVE = 0.15  # more than the price moves between a day's quotes and its close
-_ANNOUNCED = pd.Timedelta(days=366)
+_LONGEST_BREAK = 10  # days for which an exchange shuts
+_DAY, _ANNOUNCED = pd.Timedelta(days=1), pd.Timedelta(days=366)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Tape:
     quotes: Quotes
     history: pd.Series
     dates: pd.DatetimeIndex
+    quoted: pd.DatetimeIndex
     closes: Array  # NaN where the history has none
     opens: Array
     rates: Array | Curve  # a curve is that of the first date
@@ -49,7 +52,7 @@ class Tape:
 
     @cached_property
     def _latest_quotes(self) -> pd.DatetimeIndex:
-        return self.quotes.dates[self.quotes.dates.searchsorted(self.dates, "right") - 1]
+        return self.quoted[self.quoted.searchsorted(self.dates, "right") - 1]
 
     def growth(self, rates: Array | Curve) -> Array:
         """What one unit earns from the close before to each close, at the earlier one's rate."""
@@ -123,9 +126,10 @@ class Close:
 
     @property
     def official(self) -> float:
-        """The close that settles options."""
+        """The close that settles options. Where nothing closes, a history's hour is unknown."""
         close = float(self.tape.closes[self.now])
-        return self.spot if math.isnan(close) or self.basis != 1 else close
+        unfit = math.isnan(close) or self.basis != 1 or self.chain.exchange == CRYPTO
+        return self.spot if unfit else close
 
     @property
     def open(self) -> float:
@@ -152,7 +156,17 @@ class Close:
         """Quotes taken before the close cannot know it."""
         time, history = self.chain.as_of, self.tape.history
         closed = self.chain.listing().exchange.last_close(time).normalize()
+        if self.chain.exchange == CRYPTO and self.tape.closes[self.now] != self.spot:
+            closed = self.date - _DAY  # today's may be that of midnight
         return history.iloc[: history.index.searchsorted(closed, "right")]
+
+    def days_left(self, settles: pd.Timestamp) -> int:
+        """Calendar days, but one at the last close before it, or a Monday's would never be left."""
+        days = int((settles - self.date).days)
+        if not 1 < days <= _LONGEST_BREAK:
+            return days
+        between = EXCHANGES[self.chain.exchange].closes(self.date + _DAY, settles - _DAY)
+        return days if len(between) else 1
 
     def snapshot(self, legs: pd.DataFrame, shares: float) -> Snapshot:
         """With copies, so that a user's function can neither spoil the tape nor reach past them."""

@@ -113,10 +113,9 @@ class Trader:
         if not position.exit and len(blotter.trades) > first:
             position.exit = blotter.trades[first].reason
         if not position.exit and position.lots:
-            days = min(lot.settles - close.date for lot in position.lots).days
-            position.exit = self.plan.exits.reason(
-                days, position.profit(close.spot), position.premium
-            )
+            exits, settles = self.plan.exits, min(lot.settles for lot in position.lots)
+            days = close.days_left(settles) if exits.days_left else (settles - close.date).days
+            position.exit = exits.reason(days, position.profit(close.spot), position.premium)
         if close.last:
             position.exit = position.exit or "end"
             blotter.wind_up(position.lots)
@@ -169,6 +168,9 @@ class Trader:
         pairs = zip(contracts, options, strict=True)
         lots = [new_lot(close, c, float(leg.quantity), position.number) for c, leg in pairs]
         position.lots = marked(close, lots)
+        if stuck := [lot for lot in position.lots if blotter.fill(lot, lot.quantity) is None]:
+            blotter.note("entry put off", stuck[0].contract)
+            return
         for leg, lot in zip(options, position.lots, strict=True):
             blotter.trade(lot, lot.quantity, "open")
             position.cash += blotter.trades[-1].cash

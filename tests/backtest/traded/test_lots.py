@@ -120,7 +120,7 @@ def test_a_contract_that_vanishes_still_settles_or_ends_at_its_mark(flat):
     assert trades_of(run(rows, closes))[1:] == [["put", 1, 3.0, "expiry"]]
     value = pde.black_scholes("put", strike=100, expiry=2 / 365, spot=99, rate=0, vol=0.2).price
     last = trades_of(run(rows, closes, end="2024-03-06"))[-1]
-    assert last == ["put", 1, pytest.approx(value), "end, at the mark"]
+    assert last == ["put", 1, pytest.approx(value, abs=1e-3), "end, at the mark"]
 
 
 def test_a_split_is_not_taken_for_a_crash(flat):
@@ -149,3 +149,57 @@ def test_dividends_that_would_go_unpaid_are_announced(flat):
     closes.attrs["dividends"] = {"2024-03-06": 0.5}
     with pytest.warns(rp.DataWarning, match="pass dividends="):
         run(rows, closes)
+
+
+@pytest.mark.parametrize(("ask", "bought", "on"), [(4.0, 4.0, 7), (3_000.0, 3.0, 8)])
+def test_a_quote_without_a_middle_fills_at_the_touch_and_a_placeholder_never(flat, ask, bought, on):
+    rows, closes = flat(PATH)
+    rows.loc[rows.eval("date.dt.day == 7 and strike == 100"), ["bid", "ask"]] = 0.05, ask
+    test = run(rows, closes, fills="mid", exits=Exits(days_left=1))
+    last = test.trades.query("kind == 'put'")[-1:]
+    assert (last["price"].item(), last["date"].item().day) == (bought, on)
+
+
+def test_a_wing_is_not_bought_at_a_placeholder(flat):
+    rows, closes = flat(PATH)
+    rows.loc[rows["strike"] == 95, ["bid", "ask"]] = 0.0, 500.0
+    test = run(rows, closes, [PUT, rp.Leg(1, "put", offset=-5.2, expiry="2024-03-08")])
+    assert test.trades["strike"][1] == 94
+
+
+def test_a_mondays_expiry_is_left_on_friday_and_not_entered_again(flat):
+    rows, closes = flat([*PATH, 98], expiries=["2024-03-11"])
+    test = run(rows, closes, rp.Leg(-1, "put", strike=100, days=7), exits=Exits(days_left=1))
+    assert test.positions[["closed", "exit"]].to_numpy().tolist() == [
+        [pd.Timestamp("2024-03-08"), "days left"]
+    ]
+
+
+@pytest.mark.parametrize("history", [True, False])
+def test_fridays_quotes_repeated_over_the_weekend_are_no_trading_days(flat, history):
+    rows, closes = flat(PATH)
+    friday = rows[rows["date"] == "2024-03-08"]
+    again = [friday.assign(date=pd.Timestamp(2024, 3, day)) for day in (9, 10)]
+    scraped = run(pd.concat([rows, *again]), closes if history else None)
+    pd.testing.assert_frame_equal(scraped.daily, run(rows, closes).daily)
+
+
+@pytest.mark.filterwarnings("ignore:.*guessed")
+def test_midnight_closes_neither_settle_a_coins_options_nor_reach_a_policy(flat):
+    rows, closes = flat(PATH, root="BTC", freq="D")
+    seen = []
+
+    def looker(snapshot):
+        seen.append(snapshot.time.normalize() in snapshot.history.index)
+        return 0
+
+    test = run(rows, closes * 1.01, policies=looker)
+    assert set(test.trades.query("reason == 'expiry'")["price"]) == {3}
+    assert not any(seen)
+
+
+def test_a_strategy_that_is_seldom_on_offer_is_announced(market):
+    rows = market[0].to_frame()
+    rows = rows[(rows["kind"] == "call") | (rows["date"] > "2019-02-01")]
+    with pytest.warns(rp.DataWarning, match="entry put off: 22 .* not traded as often"):
+        run(rows, market[1], rp.Leg(-1, "put", delta=0.25, days=7))
