@@ -12,7 +12,7 @@ import pandas as pd
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array, IntArray
-from pdesolvers.errors import DataWarning, InputError
+from pdesolvers.errors import DataWarning, InputError, SolverError
 from replicate.hedging.listed import instruments
 from replicate.hedging.listed.limits import Limits
 from replicate.hedging.listed.program import Program
@@ -174,7 +174,7 @@ class Plan:
 
     def at(self, risk_aversion: float) -> "Plan | None":
         """The plan at another balance of cost and risk; None if the search finds none in limits."""
-        with suppress(InputError):
+        with suppress(InputError, SolverError):
             hedge = replace(self.hedge, risk_aversion=risk_aversion)
             return _solved(hedge, self.statement, self.unseen)
         return None

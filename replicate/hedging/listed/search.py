@@ -15,7 +15,7 @@ _NOTHING = 1e-5  # a trade whose risk is this share of the book's
 _SETTLED = 1e-4  # a gain, as a share of the objective, that is not worth another step
 _NEAR_ENOUGH = 0.01  # the share of the objective that rounding may lose unchallenged
 _ALL_AT_ONCE, _ONE_BY_ONE = 40, 20  # instruments
-_TRIES, _MOST_STEPS, _MOST_NODES, _MOST_BARRED = 2, 200, 60, 12
+_TRIES, _MOST_STEPS, _MOST_NODES, _MOST_BARRED, _MOST_MOVES = 2, 200, 60, 12, 20
 
 
 def select(program: Program, most: int | None) -> Solution:
@@ -24,8 +24,7 @@ def select(program: Program, most: int | None) -> Solution:
     The last instrument is the stock, which is always in, and is not counted.
     """
     movable, zero = program.lower < program.upper, np.zeros(len(program.cost))
-    stock = movable & (np.arange(len(zero)) == len(zero) - 1)
-    most = len(zero) if most is None else most
+    stock, most = _stock(program), len(zero) if most is None else most
 
     def solve(options: IntArray) -> Solution:
         free = stock.copy()
@@ -63,7 +62,8 @@ def select(program: Program, most: int | None) -> Solution:
 
 def whole(program: Program, relaxed: Solution, lot: Array, most: int | None) -> Solution:
     """Whole contracts. If no rounding keeps the limits, the coarsest option gives way."""
-    found = _rounded(program, relaxed, lot)
+    found, given = _rounded(program, relaxed, lot), program
+    enough = relaxed.value + _NEAR_ENOUGH * abs(relaxed.value)
     for _ in range(_MOST_BARRED):
         if not found.missed or relaxed.missed or not relaxed.x[:-1].any():
             break
@@ -72,13 +72,56 @@ def whole(program: Program, relaxed: Solution, lot: Array, most: int | None) -> 
         program = replace(program, lower=lower, upper=upper)
         if not (relaxed := select(program, most)).missed:
             found = _rounded(program, relaxed, lot)
+    # The options that suit in fractions may all be too coarse for a small book.
+    for _ in range(_MOST_MOVES):
+        if found.missed or found.value <= enough:
+            break
+        trials = (given.solve(_stock(given), x) for x in _nearby(given, found.x, lot, most))
+        worth = found.value - _SETTLED * abs(found.value)
+        if not (better := next((x for x in trials if not x.missed and x.value < worth), None)):
+            break
+        found = better
     return found
+
+
+def _nearby(program: Program, x: Array, lot: Array, most: int | None) -> list[Array]:
+    """The best few ways to add one contract, drop one, or both, by variance and cost alone."""
+    model = program if program.weight else replace(program, weight=0.5)
+    shared = model.covariance(np.array([len(x) - 1]))[:, 0]
+    refit = shared / shared[-1] * _stock(program)[-1]  # the stock that offsets each instrument
+    curvature = model.weight * (model.variances - shared * refit) + model.noise**2
+
+    def change(y: Array, step: Array) -> Array:
+        slope = model.slope(y)
+        risk = step * (slope - slope[-1] * refit + curvature * step / 2)
+        return np.asarray(risk + model.cost * (np.abs(y + step) - np.abs(y)))[:-1]
+
+    def moved(y: Array, i: int, step: Array) -> Array:
+        y = y.copy()
+        y[i] = np.round((y[i] + step[i]) / lot[i]) * lot[i]
+        return y
+
+    back = -np.sign(x) * lot
+    fewer = [(change(x, back)[i], moved(x, i, back)) for i in np.flatnonzero(x[:-1])]
+    ways = list(fewer)
+    for first, y in [(0.0, x), *fewer]:
+        room = (y != 0) | (most is None or np.count_nonzero(y[:-1]) < most)
+        for step in (lot, -lot):
+            fits = room & (np.abs(np.clip(y + step, model.lower, model.upper) - y) > lot / 2)
+            then = np.where(fits[:-1], change(y, step), np.inf)
+            ways.append((first + then.min(), moved(y, int(then.argmin()), step)))
+    return [y for gain, y in sorted(ways, key=lambda way: way[0])[: 2 * _TRIES] if gain < -1e-9]
+
+
+def _stock(program: Program) -> BoolArray:
+    """True in the last place, if the stock may be traded."""
+    last = np.arange(len(program.cost)) == len(program.cost) - 1
+    return np.asarray(last & (program.lower < program.upper))
 
 
 def _rounded(program: Program, relaxed: Solution, lot: Array) -> Solution:
     """Whole multiples of `lot` for the options in use, by a depth-first search of roundings."""
-    stock = np.zeros(len(lot), bool)
-    stock[-1] = program.lower[-1] < program.upper[-1]
+    stock = _stock(program)
     options = (relaxed.x != 0) & (np.arange(len(lot)) < len(lot) - 1)
     if not options.any():
         return relaxed

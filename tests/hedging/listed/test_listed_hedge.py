@@ -70,6 +70,17 @@ def test_whole_contracts_for_a_small_book_are_as_good_as_trying_them_all(
     assert best * 0.999 < achieved(plan) < best * 1.03
 
 
+@pytest.mark.parametrize("leg", range(3))
+def test_one_contract_is_hedged_as_well_as_by_any_one_of_the_whole_chain(advise, book, leg):
+    plan = advise(book[leg : leg + 1].assign(quantity=-1))._plan
+    statement, held = plan.statement, plan.universe.held
+    positions = held + np.eye(len(held))[statement.options]
+    gains, stock = statement.gains[:, :-1] @ positions.T, statement.gains[:, -1]
+    variances = np.sum(gains**2, axis=0) - (stock @ gains) ** 2 / (stock @ stock)
+    variances += positions**2 @ plan.universe.noise**2
+    assert achieved(plan) < 1.02 * min(statement.costs[:-1] + variances / (2 * statement.size))
+
+
 def test_one_trade_is_the_best_single_one(advise, offered):
     each = [achieved(advise(instruments=offered[i : i + 1])._plan) for i in range(len(offered))]
     assert achieved(advise(instruments=offered, trades=1)._plan) == pytest.approx(
