@@ -4,6 +4,7 @@ Both are hard problems. These searches give good answers that keep every limit, 
 ones; with neither a most number of trades nor whole contracts, the answer is the optimum.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from replicate.hedging.listed.program import Program, Solution
 _NOTHING = 1e-5  # a trade whose risk is this share of the book's
 _SETTLED = 1e-4  # a gain, as a share of the objective, that is not worth another step
 _NEAR_ENOUGH = 0.01  # the share of the objective that rounding may lose unchallenged
-_ALL_AT_ONCE, _ONE_BY_ONE = 40, 20  # instruments
+_ALL_AT_ONCE, _ONE_BY_ONE, _FEW = 40, 20, 5  # instruments
 _TRIES, _MOST_STEPS, _MOST_NODES, _MOST_BARRED, _MOST_MOVES = 2, 200, 60, 12, 20
 
 
@@ -38,25 +39,30 @@ def select(program: Program, most: int | None) -> Solution:
 
     if (options := np.flatnonzero(movable[:-1])).size <= min(most, _ALL_AT_ONCE):
         return solve(options)
-    best = solve(options[:0])
-    for _ in range(_MOST_STEPS if most else 0):
-        used = np.flatnonzero(best.x[:-1])
-        promising = _promising(program, best, stock)
+
+    def trials(now: Solution) -> Iterator[Solution]:
+        used, promising = np.flatnonzero(now.x[:-1]), _promising(program, now, stock)
         batch = 1 + len(used) // 2 if most > _ALL_AT_ONCE else 1
         batch = max(min(batch, most - len(used)), 1)
-        for start in range(
-            0, min(len(promising), batch * _TRIES * (1 + 4 * bool(best.missed))), batch
-        ):
+        tried = min(len(promising), batch * _TRIES * (1 + 4 * bool(now.missed)))
+        for start in range(0, tried, batch):
             trial = solve(np.append(used, promising[start : start + batch]))
             if np.count_nonzero(trial.x[:-1]) > most:
                 order = _by_usefulness(program, trial)
-                drops = order[: None if program.blocks and most < 6 else _TRIES]
+                drops = order[: None if program.blocks and most <= _FEW else _TRIES]
                 trial = min((solve(order[order != i]) for i in drops), key=lambda s: s.value)
-            if trial.value < best.value - _SETTLED * abs(best.value):
-                best = trial
-                break
-        else:
+            yield trial
+        # Among few, the best stand-in for one of them is seldom the best addition to them all.
+        for i in used if len(used) == most <= _FEW else ():
+            for other in _promising(program, solve(rest := used[used != i]), stock)[: 2 * _TRIES]:
+                yield solve(np.append(rest, other))
+
+    best = solve(options[:0])
+    for _ in range(_MOST_STEPS if most else 0):
+        worth = best.value - _SETTLED * abs(best.value)
+        if not (better := next((trial for trial in trials(best) if trial.value < worth), None)):
             break
+        best = better
     return best
 
 
@@ -102,7 +108,7 @@ def _nearby(program: Program, x: Array, lot: Array, most: int | None) -> list[Ar
         return y
 
     back = -np.sign(x) * lot
-    fewer = [(change(x, back)[i], moved(x, i, back)) for i in np.flatnonzero(x[:-1])]
+    fewer = [(change(x, back)[i], moved(x, int(i), back)) for i in np.flatnonzero(x[:-1])]
     ways = list(fewer)
     for first, y in [(0.0, x), *fewer]:
         room = (y != 0) | (most is None or np.count_nonzero(y[:-1]) < most)
