@@ -125,13 +125,18 @@ class Trader:
         position.cash += sum(each.cash for each in blotter.trades[first:] if each.kind != "stock")
 
     def _leave(self, position: Position, blotter: Blotter) -> None:
-        """Shorts go together or not at all. A long leg that nobody bids for is sold later."""
+        """Long legs and shares stay while any short does. One without a bid is sold later."""
+        settled = position.exit in ("expiry", "assigned", "exercised")
+        reason = "close" if settled else position.exit
         shorts = [lot for lot in position.lots if lot.quantity < 0]
         if stuck := [lot for lot in shorts if blotter.fill(lot, -lot.quantity) is None]:
             blotter.note("exit put off", stuck[0].contract)
+            position.lots = [
+                lot
+                for lot in position.lots
+                if lot.quantity > 0 or not blotter.trade(lot, -lot.quantity, reason)
+            ]
             return
-        settled = position.exit in ("expiry", "assigned", "exercised")
-        reason = "close" if settled else position.exit
         unsold = [lot for lot in position.lots if not blotter.trade(lot, -lot.quantity, reason)]
         if unsold and len(unsold) == len(position.lots) and not (settled or blotter.close.quoted):
             blotter.note("exit put off", unsold[0].contract)

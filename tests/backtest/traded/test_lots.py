@@ -203,3 +203,14 @@ def test_a_strategy_that_is_seldom_on_offer_is_announced(market):
     rows = rows[(rows["kind"] == "call") | (rows["date"] > "2019-02-01")]
     with pytest.warns(rp.DataWarning, match="entry put off: 22 .* not traded as often"):
         run(rows, market[1], rp.Leg(-1, "put", delta=0.25, days=7))
+
+
+def test_a_stop_buys_back_the_losing_leg_though_the_other_has_vanished(flat):
+    rows, closes = flat([100, 100, 95, 93, 91, 91])
+    rows = rows[~rows.eval("date.dt.day > 5 and strike > 101")]
+    others = [(-1, "call", 102), (1, "put", 92)]
+    legs = [PUT, *(rp.Leg(n, kind, strike=k, expiry="2024-03-08") for n, kind, k in others)]
+    trades = run(rows, closes, legs, exits=Exits(stop=2)).trades.query("policy == 'no_hedge'")
+    left = trades.query("kind != 'stock' and reason != 'open'")
+    found = zip(left["date"].dt.day, left["strike"], left["reason"], strict=True)
+    assert list(found) == [(6, 100, "stop"), (8, 102, "expiry"), (8, 92, "expiry")]
