@@ -24,46 +24,69 @@ def select(program: Program, most: int | None) -> Solution:
 
     The last instrument is the stock, which is always in, and is not counted.
     """
-    movable, zero = program.lower < program.upper, np.zeros(len(program.cost))
-    stock, most = _stock(program), len(zero) if most is None else most
+    options = np.flatnonzero((program.lower < program.upper)[:-1])
+    most = len(options) if most is None else most
+    if len(options) <= min(most, _ALL_AT_ONCE):
+        return _using(program, options)
+    best = _improved(program, _using(program, options[:0]), most)
+    if most and any(block.name for block in program.blocks):
+        # Under a limit no one option may help where two would, as when a sale pays for a purchase.
+        other = _improved(program, _thinned(program, _optimum(program, best), most), most)
+        best = min(best, other, key=_value)
+    return best
 
-    def solve(options: IntArray) -> Solution:
-        free = stock.copy()
-        free[options] = True
-        found = program.solve(free, zero)
-        used = np.abs(found.x) > _NOTHING
-        if (free & ~used).any():  # an interior point leaves traces where the answer is zero
-            clean = program.solve(free & used, zero)
-            return clean if len(clean.missed) <= len(found.missed) else found
-        return found
 
-    if (options := np.flatnonzero(movable[:-1])).size <= min(most, _ALL_AT_ONCE):
-        return solve(options)
+def _using(program: Program, options: IntArray) -> Solution:
+    free, zero = _stock(program), np.zeros(len(program.cost))
+    free[options] = True
+    found = program.solve(free, zero)
+    used = np.abs(found.x) > _NOTHING
+    if (free & ~used).any():  # an interior point leaves traces where the answer is zero
+        clean = program.solve(free & used, zero)
+        return clean if len(clean.missed) <= len(found.missed) else found
+    return found
 
-    def trials(now: Solution) -> Iterator[Solution]:
-        used, promising = np.flatnonzero(now.x[:-1]), _promising(program, now, stock)
-        batch = 1 + len(used) // 2 if most > _ALL_AT_ONCE else 1
-        batch = max(min(batch, most - len(used)), 1)
-        tried = min(len(promising), batch * _TRIES * (1 + 4 * bool(now.missed)))
-        for start in range(0, tried, batch):
-            trial = solve(np.append(used, promising[start : start + batch]))
-            if np.count_nonzero(trial.x[:-1]) > most:
-                order = _by_usefulness(program, trial)
-                drops = order[: None if program.blocks and most <= _FEW else _TRIES]
-                trial = min((solve(order[order != i]) for i in drops), key=lambda s: s.value)
-            yield trial
-        # Among few, the best stand-in for one of them is seldom the best addition to them all.
-        for i in used if len(used) == most <= _FEW else ():
-            for other in _promising(program, solve(rest := used[used != i]), stock)[: 2 * _TRIES]:
-                yield solve(np.append(rest, other))
 
-    best = solve(options[:0])
+def _improved(program: Program, best: Solution, most: int) -> Solution:
     for _ in range(_MOST_STEPS if most else 0):
         worth = best.value - _SETTLED * abs(best.value)
-        if not (better := next((trial for trial in trials(best) if trial.value < worth), None)):
+        if not (better := next((x for x in _trials(program, best, most) if x.value < worth), None)):
             break
         best = better
     return best
+
+
+def _trials(program: Program, now: Solution, most: int) -> Iterator[Solution]:
+    used, promising = np.flatnonzero(now.x[:-1]), _promising(program, now)
+    batch = 1 + len(used) // 2 if most > _ALL_AT_ONCE else 1
+    batch = max(min(batch, most - len(used)), 1)
+    tried = min(len(promising), batch * _TRIES * (1 + 4 * bool(now.missed)))
+    for start in range(0, tried, batch):
+        yield _thinned(program, _using(program, np.append(used, promising[start:][:batch])), most)
+    # Among few, the best stand-in for one of them is seldom the best addition to them all.
+    for i in used if len(used) == most <= _FEW else ():
+        rest = used[used != i]
+        for other in _promising(program, _using(program, rest))[: 2 * _TRIES]:
+            yield _using(program, np.append(rest, other))
+
+
+def _optimum(program: Program, now: Solution) -> Solution:
+    """With any number of trades. Options join a pool, and stay in it, until no other would help."""
+    pool, zero = (now.x != 0) | _stock(program), np.zeros(len(now.x))
+    while len(new := [i for i in _promising(program, now) if not pool[i]]):
+        pool[new[: max(pool.sum() // 2, _ONE_BY_ONE)]] = True
+        now = program.solve(pool, zero)
+    return _using(program, np.flatnonzero(np.abs(now.x[:-1]) > _NOTHING))
+
+
+def _thinned(program: Program, now: Solution, most: int) -> Solution:
+    """Without the least useful options, if there are more than `most`."""
+    while (excess := np.count_nonzero(now.x[:-1]) - most) > 0:
+        order = _by_usefulness(program, now)
+        drops = order[: None if program.blocks and len(order) <= _FEW + 1 else _TRIES]
+        kept = [order[excess // 2 :]] if excess > _FEW else [order[order != i] for i in drops]
+        now = min((_using(program, options) for options in kept), key=_value)
+    return now
 
 
 def whole(program: Program, relaxed: Solution, lot: Array, most: int | None) -> Solution:
@@ -159,16 +182,20 @@ def _rounded(program: Program, relaxed: Solution, lot: Array) -> Solution:
     return best
 
 
+def _value(solution: Solution) -> float:
+    return solution.value
+
+
 def _merit(solution: Solution) -> tuple[bool, float]:
     return bool(solution.missed), solution.value
 
 
-def _promising(program: Program, now: Solution, stock: BoolArray) -> IntArray:
+def _promising(program: Program, now: Solution) -> IntArray:
     """The unused options that would help, by how much if the others were then refitted."""
     slope = program.slope(now.x) + now.push
     room = np.where(slope < 0, program.upper, -program.lower)
     excess = np.abs(slope) - program.cost - now.friction
-    used = np.flatnonzero((now.x != 0) | stock)
+    used = np.flatnonzero((now.x != 0) | _stock(program))
     shared = program.covariance(used)
     explained = np.sum(shared * (shared @ _inverse(program, used)), axis=1)
     curvature = np.maximum(program.variances - explained, 0.0) + program.noise**2 + 1e-12

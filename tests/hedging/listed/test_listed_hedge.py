@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
@@ -79,6 +80,28 @@ def test_one_contract_is_hedged_as_well_as_by_any_one_of_the_whole_chain(advise,
     variances = np.sum(gains**2, axis=0) - (stock @ gains) ** 2 / (stock @ stock)
     variances += positions**2 @ plan.universe.noise**2
     assert achieved(plan) < 1.02 * min(statement.costs[:-1] + variances / (2 * statement.size))
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"premium": 0},
+        {"constraints": lambda h: [cp.sum(h.trades) == 0]},
+        {"constraints": lambda h: [h.trades[(h.instruments["kind"] == "call").to_numpy()] == 0]},
+    ],
+)
+def test_under_a_limit_that_no_one_trade_keeps_it_still_finds_the_optimum(advise, limits):
+    plan = advise(whole=False, trades=None, **limits)._plan
+    statement = plan.statement
+    trades, shares = cp.Variable(len(statement.options)), cp.Variable()
+    marks = plan.universe.take(statement.options)
+    paid = marks["price"] @ trades + (marks["ask"] - marks["price"]) @ cp.abs(trades)
+    kinds = pd.DataFrame({"kind": np.where(marks["call"], "call", "put")})
+    view = SimpleNamespace(trades=trades, instruments=kinds)
+    rows = limits.get("constraints", lambda _: [paid <= 0])(view)
+    best = cp.Problem(cp.Minimize(objective(statement, trades, shares)), rows).solve(cp.CLARABEL)
+    assert achieved(plan) == pytest.approx(best, rel=5e-3)
+    assert achieved(advise(**limits)._plan) < 1.2 * best
 
 
 def test_one_trade_is_the_best_single_one(advise, offered):
