@@ -12,8 +12,7 @@ from pdesolvers import checks
 from pdesolvers.arrays import Array
 from pdesolvers.curve import Curve, Rate, as_curve
 from replicate.cli import dated, inputs
-from replicate.market.tables.dates import spell
-from replicate.market.tables.sheets import read_sheet
+from replicate.market.carry import project_dividends, read_dividends, read_events
 from replicate.market.tables.timestamps import parse_moment
 from replicate.program.units import Units
 from replicate.strategy import implied
@@ -25,8 +24,6 @@ def coming_dividends(
     """Those given, or else those that the history's own point to, with the next ones projected."""
     if sources == ["none"] or (not sources and (has_yield or not history.attrs.get("dividends"))):
         return None
-    from replicate.market.carry import project_dividends, read_dividends
-
     known = dated.dividends(sources, **dialect) if sources else read_dividends(history)
     return project_dividends(known, dates[0], dates[-1])
 
@@ -39,7 +36,7 @@ def growth(rate: Rate, dividend_yield: float) -> Curve:
 
 
 def event_dates(sources: list[str] | None, day_first: bool | None) -> list[Any] | None:
-    """Each is a date, several with commas between, or a file with one column of dates."""
+    """Each is a date, several with commas between, or a file of them."""
     if not sources:
         return None
     typed: list[Any] = []
@@ -47,18 +44,9 @@ def event_dates(sources: list[str] | None, day_first: bool | None) -> list[Any] 
         is_file = "," not in source and (
             Path(source).suffix[1:].isalpha() or Path(source).is_file()
         )
-        typed += _dates_in(source) if is_file else source.split(",")
+        with dated.series_errors("events", source):
+            typed += read_events(source, day_first=day_first) if is_file else source.split(",")
     return [parse_moment("events", each, day_first) for each in typed]
-
-
-def _dates_in(file: str) -> list[Any]:
-    rows = read_sheet(file).rows
-    dated = [[i for i, cell in enumerate(row) if spell(cell)] for row in rows]
-    if len(found := {i for places in dated for i in places}) != 1:
-        raise rp.InputError(f"{file} has {len(found)} columns of dates; keep one, the events'")
-    column, first = found.pop(), next(line for line, places in enumerate(dated) if places)
-    cells = [row[column] for row in rows[first:] if len(row) > column]
-    return [cell for cell in cells if cell is not None and str(cell).strip()]
 
 
 def listed(

@@ -1,4 +1,4 @@
-"""What it costs and earns to hold the underlying: interest rates by term, and dividends."""
+"""What it costs and earns to hold the underlying: rates by term, dividends, and events."""
 
 from replicate.market.carry.curve_files import Curves, read_curve, read_curves
 from replicate.market.carry.dividend_files import read_dividends
@@ -8,6 +8,7 @@ from replicate.market.carry.dividends import (
     dividend_times,
     project_dividends,
 )
+from replicate.market.carry.event_files import read_events
 
 __all__ = [
     "Curves",
@@ -18,4 +19,5 @@ __all__ = [
     "read_curve",
     "read_curves",
     "read_dividends",
+    "read_events",
 ]

@@ -1,5 +1,6 @@
-"""Numbers by date out of a sheet: what the readers of curves and of dividends share."""
+"""Numbers by date out of a sheet: what the readers of curves, dividends and events share."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -11,6 +12,8 @@ from replicate.market.tables.dates import day_order, read_dates, spell
 from replicate.market.tables.finding import Table, cut_table, headings, listing
 from replicate.market.tables.numbers import is_number, read_numbers
 from replicate.market.tables.sheets import HEAD_ROWS, Sheet
+
+_SYMBOL = "symbol|ticker|tic|permno"
 
 
 def find_header(sheet: Sheet, suits: Callable[[list[str]], bool]) -> Table | None:
@@ -51,3 +54,27 @@ def _date_column(table: Table, taken: Sequence[int]) -> int:
         f"{table.name} has no column of dates among {listing(table.header)}; "
         "give it one, written as YYYY-MM-DD"
     )
+
+
+def of_symbol(table: Table, symbol: str | None) -> Table:
+    if (position := find_heading(table.header, _SYMBOL)) is None:
+        return table
+    names = [name.upper() for name in headings(table.column(position))]
+    known = sorted(set(names) - {""})
+    if symbol is None and len(known) < 2:
+        return table
+    if str(symbol).upper() not in known:
+        problem = "holds several symbols" if symbol is None else f"does not hold {symbol!r}"
+        raise InputError(f"{table.name} {problem}; pass symbol= one of {listing(known)}")
+    return table.select([i for i, name in enumerate(names) if name == str(symbol).upper()])
+
+
+def find_heading(header: list[str], *patterns: str) -> int | None:
+    """The first column whose `plain` heading is one of the patterns, which are tried in turn."""
+    keys = list(map(plain, header))
+    return next((i for p in patterns for i, key in enumerate(keys) if re.fullmatch(p, key)), None)
+
+
+def plain(heading: str) -> str:
+    """Without case, punctuation, or a unit in brackets."""
+    return re.sub(r"\(.*|^\d+\. |[\W_]", "", heading.lower()[:80])

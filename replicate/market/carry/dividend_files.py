@@ -6,7 +6,13 @@ import warnings
 import pandas as pd
 
 from pdesolvers.errors import DataWarning, InputError
-from replicate.market.carry.dated_columns import dated_columns, find_header
+from replicate.market.carry.dated_columns import (
+    dated_columns,
+    find_header,
+    find_heading,
+    of_symbol,
+    plain,
+)
 from replicate.market.carry.dividends import dated_dividends
 from replicate.market.tables.finding import Table, headings, listing
 from replicate.market.tables.sheets import Source, read_sheet
@@ -18,7 +24,6 @@ _CASH = (
 )
 _EX_DATE = "ex(div(idend)?)?(eff)?(date|dt|day|tag)|exdividend|effectivedate"
 _OTHER_DATE = re.compile("pay|record|declar|announce")
-_SYMBOL = "symbol|ticker|tic|permno"
 
 
 def read_dividends(
@@ -43,18 +48,18 @@ def read_dividends(
         # A slice of a history keeps all of its attrs, and must not know its own future.
         return dated_dividends(source.attrs["dividends"]).loc[: source.index.max()]
     sheet = read_sheet(source)
-    cash = _CASH.split() if column is None else [re.escape(_key(str(column)))]
-    table = find_header(sheet, lambda row: _find(row, *cash) is not None)
-    if table is None or (position := _find(table.header, *cash)) is None:
+    cash = _CASH.split() if column is None else [re.escape(plain(str(column)))]
+    table = find_header(sheet, lambda row: find_heading(row, *cash) is not None)
+    if table is None or (position := find_heading(table.header, *cash)) is None:
         found = listing(headings(sheet.rows[0])) if sheet.rows else "nothing"
         raise InputError(
             f"{sheet.name} has no column of dividends among {found}; pass column= to name it, "
             "or if none were paid, leave dividends out"
         )
-    table = _of_symbol(table, symbol)
+    table = of_symbol(table, symbol)
     paid = dated_columns(table, _ex_dates(table), [position], day_first, decimal).iloc[:, 0]
     # In a history a blank is a day without a dividend, but in a list of them it is a gap.
-    if paid.isna().any() and _find(table.header, ".*(close|price|prc|last).*") is None:
+    if paid.isna().any() and find_heading(table.header, ".*(close|price|prc|last).*") is None:
         days = listing(paid.index[paid.isna()].strftime("%Y-%m-%d").tolist(), 5)
         remark = f"{sheet.name} gives no amount for {days}, so no dividend is counted then"
         warnings.warn(remark, DataWarning, stacklevel=2)
@@ -69,33 +74,11 @@ def read_dividends(
 
 def _ex_dates(table: Table) -> int | None:
     for pattern in (_EX_DATE, "date|datetime|timestamp"):
-        if (position := _find(table.header, pattern)) is not None:
+        if (position := find_heading(table.header, pattern)) is not None:
             return position
-    if any(_OTHER_DATE.search(_key(heading)) for heading in table.header):
+    if any(_OTHER_DATE.search(plain(heading)) for heading in table.header):
         raise InputError(
             f"{table.name} has no ex-dates among {listing(table.header)}; the price drops on the "
             "ex-date, not when the cash is paid, so head that column 'Ex-Date'"
         )
     return None
-
-
-def _of_symbol(table: Table, symbol: str | None) -> Table:
-    if (position := _find(table.header, _SYMBOL)) is None:
-        return table
-    names = [name.upper() for name in headings(table.column(position))]
-    known = sorted(set(names) - {""})
-    if symbol is None and len(known) < 2:
-        return table
-    if str(symbol).upper() not in known:
-        problem = "holds several symbols" if symbol is None else f"does not hold {symbol!r}"
-        raise InputError(f"{table.name} {problem}; pass symbol= one of {listing(known)}")
-    return table.select([i for i, name in enumerate(names) if name == str(symbol).upper()])
-
-
-def _find(header: list[str], *patterns: str) -> int | None:
-    keys = list(map(_key, header))
-    return next((i for p in patterns for i, key in enumerate(keys) if re.fullmatch(p, key)), None)
-
-
-def _key(heading: str) -> str:
-    return re.sub(r"\(.*|^\d+\. |[\W_]", "", heading.lower()[:80])
