@@ -98,6 +98,17 @@ class Carry:
         """The forward price. Dividends that exceed the price take it to zero, and no further."""
         return np.maximum(spot - self.escrow(years), 0.0) * self.growth(years)
 
+    def shift(self, years: ArrayLike) -> Real:
+        """What to add to forward and strike for Black's formula nearly to hold with cash dividends.
+
+        A dividend counts as part of the strike in the measure that it comes late (Bos and
+        Vandermark).
+        """
+        times, cash = self.schedule
+        totals = np.append(0.0, np.cumsum(times * cash / self.growth(times)))
+        late = totals[np.searchsorted(times, np.add(years, SAME_TIME), side="right")]
+        return late * self.growth(years) / np.maximum(years, SAME_TIME)
+
     def paid_by(self, years: float) -> Dividends:
         """The dividends that an option expiring after `years` sees."""
         due = [pair for pair in self.dividends if pair[0] <= years + SAME_TIME and years > 0]

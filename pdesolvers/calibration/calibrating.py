@@ -14,6 +14,7 @@ from pdesolvers.analytic.vanilla import black_scholes
 from pdesolvers.arrays import Array
 from pdesolvers.calibration.marquardt import descend
 from pdesolvers.calibration.strips import Strip
+from pdesolvers.carry import DividendsLike
 from pdesolvers.curve import Rate
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.implied import implied_vol
@@ -55,7 +56,8 @@ class Calibration:
         strikes, years = _positive(strike=strike, expiry=expiry)
         own = self.model.carry.forward(self.model.spot, years)
         [forwards] = _positive(forward=own if forward is None else forward)
-        strikes, years = _positive(strike=strikes / forwards, expiry=years)
+        shifts = self.model.carry.shift(years)
+        strikes, years = _positive(strike=(strikes + shifts) / (forwards + shifts), expiry=years)
         prices = _pricer(self.model, strikes.ravel(), years.ravel(), 1e-3 * _CHEAPEST)(self.model)
         prices = np.where(prices > _CHEAPEST, prices, np.nan).reshape(strikes.shape)
         return implied_vol(prices, **_black(strikes, years))
@@ -70,10 +72,12 @@ def calibrate(
     spot: float,
     rate: Rate,
     dividend_yield: Rate = 0.0,
+    dividends: DividendsLike = (),
 ) -> Calibration:
     """Fit "heston" or "merton" to European implied volatilities, by least squares.
 
     `vol`, `strike` and `expiry` (years) broadcast. Volatilities and rates are yearly decimals.
+    With cash `dividends`, as (years, cash), the volatilities are those of the share itself.
 
     >>> vols = [[0.231, 0.192, 0.157], [0.212, 0.187, 0.164]]
     >>> found = calibrate("heston", vols, strike=[90, 100, 110], expiry=[[0.25], [1]], spot=100,
@@ -86,8 +90,9 @@ def calibrate(
     checks.count("the number of quotes", len(vols), low=3, high=MAX_QUOTES)
     checks.vol("vol", vols.max())
     checks.years("expiry", years.max())
-    market = Merton(spot, rate, 0.2, 0.0, 0.0, 0.0, dividend_yield)
-    moneyness = strikes / market.carry.forward(spot, years)
+    market = Merton(spot, rate, 0.2, 0.0, 0.0, 0.0, dividend_yield, dividends)
+    shifts = market.carry.shift(years)
+    moneyness = (strikes + shifts) / (market.carry.forward(spot, years) + shifts)
     black = black_scholes(vol=vols, **_black(moneyness, years))
     vegas = np.maximum(black.vega, _LEAST_VEGA * np.sqrt(years / (2 * math.pi)))
     signed = np.array([low < 0 for low, _ in bounds.values()])
@@ -126,7 +131,8 @@ def calibrate(
             stacklevel=2,
         )
     edges = tuple(name for name, edge in zip(bounds, (x <= low) | (x >= high), strict=True) if edge)
-    found = Calibration(replace(at(x), dividend_yield=dividend_yield), math.nan, edges)
+    fitted = replace(at(x), dividend_yield=dividend_yield, dividends=market.dividends)
+    found = Calibration(fitted, math.nan, edges)
     errors = np.nan_to_num(found.vol(strikes, years)) - vols
     return replace(found, rms_error=math.sqrt(np.mean(errors**2)))
 

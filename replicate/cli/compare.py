@@ -45,7 +45,7 @@ def compare(
     ] = None,
     rate: Annotated[
         str | None,
-        Option(help="A yearly decimal, or a Treasury or FRED file's last curve.  [default: 0]"),
+        Option(help="A yearly decimal, or a Treasury or FRED file.  [default: 0]"),
     ] = None,
     dividend_yield: Annotated[Number, Option(help="Yield or borrow, as a yearly decimal.")] = None,
     vol: Annotated[Number, Option(help="Volatility, as a yearly decimal; not for Heston.")] = None,
@@ -76,7 +76,11 @@ def compare(
     json: options.Json = False,
     dividends: Annotated[
         list[str] | None,
-        Option(metavar="TIME=CASH", help="A cash dividend and its ex-date: 29d=1.5. Repeatable."),
+        Option(
+            metavar="TIME=CASH",
+            help="A cash dividend and its ex-date: 29d=1.5. With --chain, EX-DATE=CASH or a file. "
+            "Repeatable.",
+        ),
     ] = None,
     underlying: Annotated[str | None, Option(help="stock or future.  [default: stock]")] = None,
     chain: Annotated[
@@ -105,20 +109,22 @@ def compare(
         cash=cash, barrier=barrier, style=style,
     )  # fmt: skip
     given: dict[str, Any] = dict(  # noqa: C408
-        dividend_yield=dividend_yield, dividends=dividends and [*map(_dividend, dividends)],
-        underlying=underlying, vol=vol, v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho,
-        vol_risk_price=vol_risk_price, jump_intensity=jump_intensity, jump_mean=jump_mean,
-        jump_vol=jump_vol, nu=nu,
+        dividend_yield=dividend_yield, underlying=underlying, vol=vol, v0=v0, kappa=kappa,
+        theta=theta, xi=xi, rho=rho, vol_risk_price=vol_risk_price, jump_intensity=jump_intensity,
+        jump_mean=jump_mean, jump_vol=jump_vol, nu=nu,
     )  # fmt: skip
-    reading = {"quote_time": quote_time, "columns": columns, "header": header, "sheet": sheet}
+    reading: dict[str, Any] = {"quote_time": quote_time, "columns": columns}
+    reading |= {"header": header, "sheet": sheet}
     model = model or ("heston" if chain else "black-scholes")
-    interest, fit_error = None if rate is None else dated.rate(rate, None), None
     if chain:
-        _refuse(given, "chain= gives the model its parameters and carry")
-        market, fit_error = _fitted(chain, model, interest, spot=spot, offline=offline, **reading)
+        _refuse(given, "chain= gives the model its parameters and its yield")
+        reading |= {"spot": spot, "offline": offline}
+        market, fit_error = _fitted(chain, model, rate, dividends, **reading)
     else:
         _refuse(reading, "there is no chain= to read")
-        market = build("model", model, _MODELS, spot=spot, rate=interest or 0.0, **given)
+        given["dividends"] = dividends and [*map(_dividend, dividends)]
+        interest, fit_error = dated.rate(rate or "0", None), None
+        market = build("model", model, _MODELS, spot=spot, rate=interest, **given)
     settings: dict[str, Any] = {"tolerance": tolerance, "n_paths": n_paths, "steps": steps}
     settings |= {"seed": seed, "drift": drift}
     table = comparison.compare(option, market, strike, methods=method or None, **settings)
@@ -165,13 +171,21 @@ def _refuse(flags: dict[str, Any], reason: str) -> None:
         raise InputError(f"{reason}; leave out {', '.join(unused)}")
 
 
-def _fitted(source: str, model: str, rate: Any, **reading: Any) -> tuple[Any, float]:
+def _fitted(
+    source: str, model: str, rate: str | None, dividends: list[str] | None, **reading: Any
+) -> tuple[Any, float]:
     """The model that fits a chain best, and its error in volatility."""
+    from replicate.cli import dated
     from replicate.market import load_chain
     from replicate.surface.calibrated import fit_model
     from replicate.surface.whole_chain import market_smiles
 
-    found = fit_model(market_smiles(load_chain([source], **reading), rate, None)[0], model)
+    chain = load_chain([source], **reading)
+    interest = None if rate is None else dated.rate(rate, chain.as_of)
+    smiles, _ = market_smiles(
+        chain, None, None, rate=interest, dividends=dated.dividends(dividends)
+    )
+    found = fit_model(smiles, model)
     return found.model, found.rms_error
 
 

@@ -63,7 +63,7 @@ class Terms:
 
     @property
     def shift(self) -> float:
-        return displacement(self.carry, self.years) if self.dividends else 0.0
+        return float(self.carry.shift(self.years)) if self.dividends else 0.0
 
     def reaching(self, forward: float, free: Free) -> "Terms":
         """These terms with the spot, or the yield, that gives this forward."""
@@ -128,15 +128,6 @@ class Fit(NamedTuple):
             return False
         trend = np.corrcoef(np.arange(len(self.misses)), self.misses)[0, 1]
         return bool(abs(trend) > _STEADY or np.median(np.abs(self.misses)) > _GROSS)
-
-
-def displacement(carry: Carry, years: float) -> float:
-    """What to add to forward and strike for Black's formula to hold with cash dividends.
-
-    A dividend counts as part of the strike in the measure that it comes late (Bos and Vandermark).
-    """
-    times, cash = carry.schedule
-    return float(np.sum(times / years * cash * carry.growth(years) / carry.growth(times)))
 
 
 def near_the_spot(rows: Rows, spot: float) -> Rows:

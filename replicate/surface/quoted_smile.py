@@ -6,7 +6,6 @@ import pandas as pd
 
 from pdesolvers.carry import Carry, Dividends
 from replicate.market.listings import Listing
-from replicate.surface.carry_fit import displacement
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,4 +69,4 @@ class MarketSmile:
         It is zero without cash dividends. With them, volatilities are those of the share itself,
         and the formula is an approximation.
         """
-        return displacement(self.carry, self.years)
+        return float(self.carry.shift(self.years))

@@ -3,6 +3,7 @@ import math
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -231,6 +232,24 @@ def test_the_command_takes_a_cash_dividend_through_to_replication():
     grid, hedge = json.loads(CliRunner().invoke(app, line.split()).stdout)["table"]
     assert (grid["price"], grid["implied_vol"]) == pytest.approx((2.4626, 0.2), abs=1e-4)
     assert hedge["price"] == pytest.approx(grid["price"], rel=0.01)
+
+
+def test_a_model_fitted_to_a_chain_keeps_its_rate_and_its_dividend(tmp_path):
+    quotes = pd.MultiIndex.from_product([["call", "put"], range(92, 109, 2)]).to_frame()
+    quotes.columns = ["kind", "strike"]
+    terms = {"expiry": 32 / 365, "spot": 100, "rate": 0.05, "dividends": [(29 / 365, 1.5)]}
+    mid = pde.american(quotes["kind"], strike=quotes["strike"], vol=0.2, **terms).price
+    quotes = quotes.assign(bid=mid - 0.01, ask=mid + 0.01, root="MSFT", expiry="2024-04-05")
+    quotes.to_csv(tmp_path / "chain.csv", index=False)
+    (tmp_path / "rates.csv").write_text("Date,SVENY01\n2024-03-04,5\n2024-06-03,1\n")
+    line = (
+        "compare --contract american --spot 100 --strike 100 --expiry 32d --model merton --json "
+        "--dividends 2024-04-02=1.5 --quote-time 2024-03-04 --method fd --tolerance 0.002"
+    )
+    files = ["--chain", str(tmp_path / "chain.csv"), "--rate", str(tmp_path / "rates.csv")]
+    found = json.loads(CliRunner().invoke(app, [*line.split(), *files]).stdout)
+    assert found["rate"]["rates"] == pytest.approx([0.05])
+    assert found["table"][0]["price"] == pytest.approx(2.4626, abs=0.01)
 
 
 def test_the_command_fits_a_model_to_a_chain(market_files):
