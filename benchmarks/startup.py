@@ -21,9 +21,11 @@ def run() -> Iterator[Row]:
     for package in ("replicate", "pdesolvers"):  # as installing does
         compileall.compile_dir(ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
+        advise = ["advise", "data/positions.csv", "sample"]
         commands = {
             "`replicate --help`": ["--help"],
-            "`replicate advise` on a small book": ["advise", "data/positions.csv", "sample"],
+            "`replicate advise` on a small book": advise,
+            "The same with `--implied-vol`": [*advise, "--implied-vol", "0.22"],
             "`replicate demo`": ["demo", "--plot", str(Path(folder, "demo.png"))],
         }
         calls = [partial(python, "-m", "replicate", *each) for each in commands.values()]

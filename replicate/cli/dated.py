@@ -57,7 +57,7 @@ def implied_vol(source: str | None, scale: float, **reading: Any) -> Any:
     if vols.median() >= checks.MAX_VOL:
         raise InputError(
             f"{source} is typically {vols.median():.3g}, so it is in points and not "
-            f"decimals; pass vol_scale={scale / 100:g}"
+            f"decimals; if it holds volatilities, pass vol_scale={scale / 100:g}"
         )
     return vols
 

@@ -7,10 +7,9 @@ import numpy as np
 from pdesolvers.arrays import BoolArray
 from replicate.hedging.snapshot import Snapshot
 from replicate.hedging.valuation import exercises
-from replicate.market.calendars import exchange_keeping
 from replicate.market.carry import dividend_times
 from replicate.market.exchanges import EXCHANGES
-from replicate.market.listings import YEAR, exchange_of, listing_of
+from replicate.market.listings import YEAR, listing_of
 
 _ROUNDING = 1e-9
 
@@ -28,11 +27,7 @@ def pays_to_exercise(snapshot: Snapshot) -> BoolArray:
     if not found.any():
         return np.asarray(found)
     root = legs["root"].iloc[0]
-    if chain is None:
-        calendar = exchange_of(root) or exchange_keeping(snapshot.history.index).calendar
-        listing = listing_of(root, calendar)
-    else:
-        listing = chain.listing(root)
+    listing = listing_of(root, snapshot._calendar) if chain is None else chain.listing(root)
     close = max(EXCHANGES[listing.calendar].local(snapshot.time.normalize()), snapshot.time)
     years = np.array([(listing.settlement(day) - close) / YEAR for day in legs["expiry"]])
     found &= years > 0  # at expiry it happens by itself

@@ -10,6 +10,7 @@ import pandas as pd
 from pdesolvers.curve import Rate
 from pdesolvers.errors import DataWarning, InputError
 from replicate.hedging import present as moments
+from replicate.hedging.exercise import pays_to_exercise
 from replicate.hedging.present import Present
 from replicate.hedging.replay import Replay
 from replicate.hedging.snapshot import Snapshot
@@ -80,7 +81,6 @@ def situation(book: pd.DataFrame, market: Market) -> Situation:
     options = options.assign(multiplier=[each.multiplier for each in listings])
     if chain is None:
         legs, live, source = _modelled(options, listings, market, present)
-        _check_styles(options[live], market, present)
     else:
         present, legs, live = _quoted(options, market, chain)
         source = f"implied, leg by leg, from {chain.source}"
@@ -99,6 +99,8 @@ def situation(book: pd.DataFrame, market: Market) -> Situation:
         dividend_yield=_today("dividend_yield", market.dividend_yield, now),
         dividends=market.dividends,
     )
+    if chain is None:
+        _check_styles(options[live], snapshot, market.history.attrs.get("dividends"))
     return Situation(snapshot, options.loc[~live, TERMS], source, notes + remarks)
 
 
@@ -278,22 +280,24 @@ def _check_opened(legs: pd.DataFrame, now: pd.Timestamp) -> None:
         )
 
 
-def _check_styles(options: pd.DataFrame, market: Market, present: Present) -> None:
+def _check_styles(options: pd.DataFrame, now: Snapshot, in_the_file: Dividends) -> None:
     """Before a dividend, to take an American call for a European one loses money."""
-    now, known = present.time, market.dividends
-    if known is None and (paid := market.history.attrs.get("dividends")):
-        known = dated_dividends(paid)[: now + _ANNOUNCED]
-    if known is None or (coming := dated_dividends(known)[now:]).empty:
+    known = now.dividends
+    if known is None and in_the_file:
+        known = dated_dividends(in_the_file)[: now.time + _ANNOUNCED]
+    if known is None or (coming := known[now.time :]).empty:
         return
-    guessed = options[(options["root"] == "") & (options["style"] == "")]
-    for leg in guessed.itertuples():
-        if leg.kind == "call" and leg.strike < present.spot and leg.expiry >= coming.index[0]:
-            _warn(
-                f"the {contract_name(leg)} is taken as European, but a dividend of "
-                f"{coming.iloc[0]:g} goes ex on {coming.index[0]:%Y-%m-%d}, and an American one "
-                "may need to be exercised the day before; give its root or its style"
-            )
-            break
+    calls = (options["kind"] == "call") & (options["strike"] < now.spot)
+    guessed = (options["root"] == "") & (options["style"] == "")
+    legs = now.legs[(calls & guessed & (options["expiry"] >= coming.index[0])).to_numpy()]
+    if len(legs):
+        pays = pays_to_exercise(replace(now, legs=legs.assign(american=True), dividends=known))
+        _warn(
+            f"the {contract_name(legs.iloc[pays.argmax()])} is taken as European, but a dividend "
+            f"of {coming.iloc[0]:g} goes ex on {coming.index[0]:%Y-%m-%d}. If it is American, its "
+            f"holder {'should exercise it today' if pays.any() else 'may exercise it on the eve'}; "
+            "give its root or its style"
+        )
 
 
 def _check_forecasts(ahead: pd.Series, legs: pd.DataFrame) -> None:

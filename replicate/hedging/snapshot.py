@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from replicate.market import Chain
+from replicate.market.calendars import exchange_keeping
+from replicate.market.listings import exchange_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +38,14 @@ class Snapshot:
     rate: float = 0.0
     dividend_yield: float = 0.0
     dividends: pd.Series | None = None
+
+    @property
+    def _calendar(self) -> str | None:
+        """The chain's, or else the legs' roots', or else the one that the history keeps."""
+        if self.chain is not None:
+            return self.chain.exchange
+        stated = next(filter(None, map(exchange_of, set(self.legs["root"]))), None)
+        return stated or exchange_keeping(self.history.index).calendar
 
 
 @dataclass(frozen=True, eq=False)

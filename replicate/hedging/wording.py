@@ -83,7 +83,7 @@ def hedged_legs(legs: pd.DataFrame) -> str:
             "" if leg.mark in ("quote", "middle", "model") else f"marked from {leg.mark}",
             "" if leg.basis == "replication" else leg.basis,
         ]
-        numbers = f"{leg.vol:.1%}", f"{leg.price:,.2f}", f"{leg.value:,.0f}"
+        numbers = f"{leg.vol:.1%}", f"{leg.price:,.2f}", f"{leg.value:z,.0f}"
         rows.append((name, *numbers, *hedges, "; ".join(filter(None, remarks))))
     return _aligned(rows) if len(legs) else ""
 

@@ -91,6 +91,13 @@ def test_each_market_keeps_its_own_hours(skewed):
         rp.advise(held, weekdays, time="2018-04-20 12:15", spot=spot)
 
 
+def test_the_risk_runs_to_the_next_close_of_the_historys_own_market(skewed):
+    days = EXCHANGES["XTKS"].closes(pd.Timestamp("2012"), pd.Timestamp("2018-02-09")).normalize()
+    closes = skewed[0][: len(days)].set_axis(days)
+    advice = rp.advise(book(strike=closes.iloc[-1], expiry="2018-03-09"), closes)
+    assert advice.to_dict()["horizon"] == "2018-02-13T15:00:00"  # the Monday is a holiday
+
+
 def test_a_morning_does_not_see_the_implied_vol_of_its_close():
     with pytest.warns(rp.DataWarning, match="that of 2018-10-09"):
         advice = rp.advise(book(), HISTORY, VOLS, time="2018-10-10 10:00", spot=2850)
@@ -207,7 +214,8 @@ def test_refusals(held, market, message):
             {"time": "2018-02-08"},
             "for the time left",
         ),
-        (book("call"), {"dividends": {"2018-10-11": 9.0}}, "taken as European"),
+        (book("call"), {"dividends": {"2018-10-18": 9.0}}, "may exercise it on the eve"),
+        (book("call", 2300), {"dividends": {"2018-10-11": 30.0}}, "should exercise it today"),
     ],
 )
 def test_warnings(held, market, message):

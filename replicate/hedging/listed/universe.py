@@ -12,7 +12,6 @@ from replicate.hedging.listed.instruments import tradable
 from replicate.hedging.snapshot import Snapshot
 from replicate.market import Chain
 from replicate.market.chain import COLUMNS
-from replicate.market.listings import exchange_of
 from replicate.paths.scenario_values import changes, noise
 from replicate.paths.scenarios import Scenarios
 from replicate.surface.board import Board
@@ -91,7 +90,7 @@ def board_at(snapshot: Snapshot) -> Board:
     """The snapshot's chain, or an empty one where it has none."""
     chain = snapshot.chain
     if chain is None:
-        calendar = exchange_of(str(snapshot.legs["root"].iloc[0])) if len(snapshot.legs) else None
+        calendar = snapshot._calendar
         chain = Chain(
             pd.DataFrame(columns=COLUMNS), snapshot.spot, snapshot.time, exchange=calendar
         )
