@@ -170,6 +170,12 @@ def test_more_layouts(contents):
     assert rows(read(contents, expiry="2024-04-19")) == QUOTES
 
 
+def test_tickers_of_any_spelling_are_kept_apart(text):
+    lines = [f"{name},C,{k + i},1,2" for name, k in (("7203.T", 90), ("Nestlé", 50), ("SPY", 500)) for i in (0, 1)]  # fmt: skip
+    chain = read_chain(text("ticker,kind,strike,bid,ask", *lines), expiry="2024-04-19")
+    assert chain.roots == ("7203.T", "NESTLÉ", "SPY")
+
+
 def test_the_prices_tell_which_code_is_the_call(text):
     lines = [f"{code},{k},1,{2 + slope * k / 9}" for code, slope in ((0, -1), (1, 1)) for k in (7, 8, 9)]  # fmt: skip
     options = {"expiry": "2024-04-19", "columns": {"art": "kind"}}

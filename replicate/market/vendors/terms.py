@@ -6,9 +6,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, IntArray
 from pdesolvers.errors import InputError
 from replicate.market.exchanges import CRYPTO, EXCHANGES
 from replicate.market.tables.dates import Stamps, clock_column, is_time_of_day, join_clock, spell
@@ -33,6 +34,7 @@ _WORDED: dict[str, tuple[Callable[[Any], Any], type]] = {
 _TICKER = re.compile(r"[A-Z][A-Z.&/-]{0,11}\d?|(?=.*[A-Z])[A-Z\d]{2,6}")
 _UNDERLYINGS = ("future", "coin", "index")
 _CODE = re.compile(r"[A-Z\d][A-Z\d.&/_-]{0,15}")
+_OF_TICKERS = re.compile("^symbol$|ticker|underlyingsymbol")
 _MINUTE = np.timedelta64(1, "m")
 _NEVER = np.datetime64("NaT", "s")
 
@@ -81,11 +83,20 @@ def read_roots(table: Table) -> tuple[NDArray[Any], NDArray[Any], bool] | None:
         if (
             any(roots)
             and cells[0] not in _UNDERLYINGS
-            and all(pattern.fullmatch(root) for root in roots if root)
+            and (all(pattern.fullmatch(r) for r in roots if r) or _groups(table, position, codes))
         ):
             own = is_root or (" " in str(cells[0]).strip() and "/" in str(cells[0]))  # a cut symbol
             return np.array(roots, object)[codes], np.array(marks, object)[codes], not own
     return None
+
+
+def _groups(table: Table, position: int, codes: IntArray) -> bool:
+    """Whether a column of tickers, however they are spelled, has several strikes under each."""
+    strikes = columns.find(table.header, "strike")
+    if not strikes or not _OF_TICKERS.search(columns.key(table.header[position])):
+        return False
+    pairs = pd.unique(codes * len(codes) + table.distinct(strikes[0])[0])
+    return bool(len(pairs) >= 2 * (codes.max() + 1))
 
 
 def read_spots(table: Table, mark: str) -> Array:
