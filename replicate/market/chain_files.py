@@ -85,8 +85,7 @@ def read_chain(
                 cells, day_first, decimal, spot, time is not None, root, listings
             )
             parts.append(_chain(found, spot, time, due))
-    chain = _merge(parts, listings)
-    return chain if due is None else _only(chain, parse_day("expiry", due))
+    return _merge(parts, listings, None if due is None else parse_day("expiry", due))
 
 
 def _chain(
@@ -170,7 +169,7 @@ def _spot(quotes: pd.DataFrame, exchange: str | None) -> float | None:
     return float(priced["spot"][priced["expiry"] == priced["expiry"].min()].median())
 
 
-def _merge(parts: list[Chain], listings: Sequence[Listing]) -> Chain:
+def _merge(parts: list[Chain], listings: Sequence[Listing], expiry: pd.Timestamp | None) -> Chain:
     name = " and ".join(dict.fromkeys(part.source for part in parts))
     times = [part.quote_time for part in parts if part.quote_time is not None]
     trades = [part.latest_trade for part in parts if part.latest_trade is not None]
@@ -183,15 +182,16 @@ def _merge(parts: list[Chain], listings: Sequence[Listing]) -> Chain:
     extras = [column for column in (*OPTIONAL, "spot") if column in quotes]
     for column in {"style", "underlying"} & set(extras):
         quotes[column] = quotes[column].fillna("")
+    quotes = quotes if expiry is None else _only(quotes, expiry, name)
     if quotes.duplicated(_CONTRACT).any():
         quotes = quotes.drop_duplicates(COLUMNS, ignore_index=True)
         if len(clashes := quotes[quotes.duplicated(_CONTRACT)]):
             clash = clashes.iloc[0]
             raise InputError(
                 f"{name}, line {clash['line']}: a second, different quote for the "
-                f"{clash['expiry']:%Y-%m-%d} {clash['strike']:g} {clash['kind']}; keep one, or "
-                "name the column that tells them apart, as in columns={'<heading>': 'root'} or "
-                "'expiry', 'kind' or 'quote_time'"
+                f"{clash['expiry']:%Y-%m-%d} {clash['strike']:g} {clash['kind']}; keep one, pass "
+                "another expiry=, or name the column that tells them apart, as in "
+                "columns={'<heading>': 'root'} or 'expiry', 'kind' or 'quote_time'"
             )
     return replace(
         parts[0],
@@ -205,12 +205,11 @@ def _merge(parts: list[Chain], listings: Sequence[Listing]) -> Chain:
     )
 
 
-def _only(chain: Chain, expiry: pd.Timestamp) -> Chain:
-    quotes = chain.quotes[chain.quotes["expiry"] == expiry]
-    if quotes.empty:
-        listed = sorted(chain.quotes["expiry"].dt.strftime("%Y-%m-%d").unique())
+def _only(quotes: pd.DataFrame, expiry: pd.Timestamp, name: str) -> pd.DataFrame:
+    if not (wanted := quotes["expiry"] == expiry).any():
+        listed = sorted(quotes["expiry"].dt.strftime("%Y-%m-%d").unique())
         raise InputError(
-            f"{chain.source} lists no options for {expiry:%Y-%m-%d}; "
+            f"{name} lists no options for {expiry:%Y-%m-%d}; "
             f"pass expiry= one of {listing(listed, 60)}"
         )
-    return replace(chain, quotes=quotes.reset_index(drop=True))
+    return quotes[wanted]

@@ -51,7 +51,7 @@ def targets():
     import replicate as rp
     from replicate.market.tables import dates, numbers, timestamps
     from replicate.market.vendors import naming, symbols
-    from tests.market import test_chains, test_history, test_vendors
+    from tests.market import test_chains, test_contract_terms, test_history, test_vendors
 
     def encoded(*texts):
         return [text.encode() for text in texts]
@@ -81,6 +81,7 @@ def targets():
     files = [path.read_bytes() for path in sorted((HERE / "dialects").glob("*.[cx]*"))]
     vendors = test_vendors.TABLES | test_vendors.OTHERS | test_vendors.SETTLEMENTS
     chains = encoded(*(entry[0] for entry in (vendors | test_chains.LAYOUTS).values()))
+    chains += encoded(*test_contract_terms.LAYOUTS)
     histories = encoded(*test_history.DIALECTS.values(), *test_vendors.HISTORIES.values())
     books = encoded(
         "quantity,kind,strike,expiry,multiplier,opened,root\n-10,put,95,2024-04-19,100,2024-03-01,AB\n",

@@ -153,19 +153,19 @@ def test_indian_settlements(contents):
     assert (chain.quote_time, chain.listing().american) == (T("2024-03-15 15:30+05:30"), False)
 
 
-@pytest.mark.parametrize(
-    "contents",
-    [
-        stacked("SecurityID,Strike,CallPut,BestBid,BestOffer", "1,{k}000,{C},{bid},{ask}"),
-        stacked("Strike,Type,Bid,Ask", "{k}.00{C},{kind},{bid},{ask}"),
-        stacked("instId,bidPx,askPx", "SOL-USD-240419-{k}-{C},{bid},{ask}"),
-        stacked("Symbol,Bid,Ask", "XYZ Apr 19 '24 ${k} {kind},{bid},{ask}"),
-        stacked("contract,time,bid,bidSize,ask", "\"Option(conId=1, " + "symbol='XYZ', " * 9 + "localSymbol='{padded}')\",2024-03-15 20:00Z,{bid},1,{ask}"),
-        paired("Calls,Bid,Ask,Root,Strike,Puts,Bid,Ask", "19 Apr 2024,{c[bid]},{c[ask]},XYZ,{c[k]},19 Apr 2024,{p[bid]},{p[ask]}"),
-        json.dumps(dict(zip(("strike", "side", "bid", "ask"), map(list, zip(*QUOTES, strict=True)), strict=True))),
-        json.dumps({"snapshots": {f"XYZ240419{kind[0]}{k:05d}000": {"bid": b, "ask": a} for k, kind, b, a in QUOTES}}),
-    ],
-)  # fmt: skip
+LAYOUTS = [
+    stacked("SecurityID,Strike,CallPut,BestBid,BestOffer", "1,{k}000,{C},{bid},{ask}"),
+    stacked("Strike,Type,Bid,Ask", "{k}.00{C},{kind},{bid},{ask}"),
+    stacked("instId,bidPx,askPx", "SOL-USD-240419-{k}-{C},{bid},{ask}"),
+    stacked("Symbol,Bid,Ask", "XYZ Apr 19 '24 ${k} {kind},{bid},{ask}"),
+    stacked("contract,time,bid,bidSize,ask", "\"Option(conId=1, " + "symbol='XYZ', " * 9 + "localSymbol='{padded}')\",2024-03-15 20:00Z,{bid},1,{ask}"),
+    paired("Calls,Bid,Ask,Root,Strike,Puts,Bid,Ask", "19 Apr 2024,{c[bid]},{c[ask]},XYZ,{c[k]},19 Apr 2024,{p[bid]},{p[ask]}"),
+    json.dumps(dict(zip(("strike", "side", "bid", "ask"), map(list, zip(*QUOTES, strict=True)), strict=True))),
+    json.dumps({"snapshots": {f"XYZ240419{kind[0]}{k:05d}000": {"bid": b, "ask": a} for k, kind, b, a in QUOTES}}),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("contents", LAYOUTS, ids=range(len(LAYOUTS)))
 def test_more_layouts(contents):
     assert rows(read(contents, expiry="2024-04-19")) == QUOTES
 
@@ -174,6 +174,13 @@ def test_tickers_of_any_spelling_are_kept_apart(text):
     lines = [f"{name},C,{k + i},1,2" for name, k in (("7203.T", 90), ("Nestlé", 50), ("SPY", 500)) for i in (0, 1)]  # fmt: skip
     chain = read_chain(text("ticker,kind,strike,bid,ask", *lines), expiry="2024-04-19")
     assert chain.roots == ("7203.T", "NESTLÉ", "SPY")
+
+
+def test_series_that_cannot_be_told_apart_spoil_only_their_own_expiry(text):
+    lines = ["exdate,cp_flag,strike_price,best_bid,best_offer,ss_flag", "20240419,C,95000,6,7,0", "20240419,C,95000,6,8,0", "20240426,C,95000,8,9,0", "20240426,C,95000,1,2,1"]  # fmt: skip
+    with pytest.raises(InputError, match="another expiry="):
+        read_chain(text(*lines))
+    assert rows(read_chain(text(*lines), expiry="2024-04-26")) == [[95, "call", 8, 9]]
 
 
 def test_the_prices_tell_which_code_is_the_call(text):

@@ -209,6 +209,8 @@ def test_thinkorswims_sections_keep_series_of_one_date_apart(text, day):
 
     assert read("SPX", "19 APR 24  (46)  100", "19 APR 24  (46)  100 (Weeklys)") == {"SPX": 0, "SPXW": 1}  # fmt: skip
     assert read("XYZ", "19 APR 24  (46)  100", "19 APR 24  (46)  30/100") == {"XYZ": 0, "XYZ1": 1}
+    sizes = ("100", "100 (Mini)", "100 (US$ 25.23)", "100 (US$ 3.10)")
+    assert list(read("XYZ", *(f"19 APR 24  (46)  {size}" for size in sizes))) == ["XYZ", "XYZ1", "XYZ2", "XYZ3"]  # fmt: skip
 
 
 def test_each_captioned_expiry_dates_its_own_rows(text):

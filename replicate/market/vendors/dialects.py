@@ -56,6 +56,7 @@ DIALECTS = (
         marks="cp_flag, strike_price, best_bid",
         # Its `root` is a code that went out of use in 2010.
         headings="strike_price=strike_thousandths, last_date=last_trade, root=",
+        only=("ss_flag", "0", "", "None"),  # the others deliver something besides plain shares
     ),
     Dialect(
         "OptionMetrics, under WRDS's labels",

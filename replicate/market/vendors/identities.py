@@ -101,8 +101,8 @@ def fill_expiries(
         lacking = undated & np.isnat(part["expiry"])
         part["expiry"] = np.where(lacking, sections["expiry"], part["expiry"])
         part.setdefault("multiplier", sections["multiplier"])
-        odd = undated & sections["odd"] & (part["root"] != "")
-        part["root"] = np.where(odd, part["root"] + "1", part["root"])
+        named = undated & (part["root"] != "")
+        part["root"] = np.where(named, part["root"] + sections["suffix"], part["root"])
     if "settles" in part:  # a column of that name may hold something else, such as minutes left
         near = np.abs(part["settles"] - part["expiry"]) < np.timedelta64(3, "D")
         part["settles"] = np.where(near | np.isnat(part["expiry"]), part["settles"], _NEVER)

@@ -21,6 +21,7 @@ _SECTION = re.compile(
 )
 _AFTERNOON = re.compile(r"weekly|quarterly|eom|\bpm\b", re.I)
 _FUTURE = re.compile(r"; ([A-Z]{2})[FGHJKMNQUVXZ]\d\d? \d")  # Bloomberg's `; CLK4 81.04`
+_EXTRA = re.compile(r"\([^()]*\d[^()]*|Mini")
 _MOST = 5_000
 
 
@@ -32,7 +33,7 @@ class _Section(NamedTuple):
 
 
 def read_sections(sheet: Sheet, table: Table, top: int) -> dict[str, NDArray[Any]]:
-    """For each row: expiry or days left, multiplier, weekly, odd and future. Empty without any."""
+    """For each row: expiry or days left, multiplier, weekly, future, suffix. Empty without any."""
     others = np.ones(len(sheet.rows), dtype=bool)
     others[table.lines - 1] = False
     found = {}
@@ -43,23 +44,28 @@ def read_sections(sheet: Sheet, table: Table, top: int) -> dict[str, NDArray[Any
     if not found:
         return {}
     days, lefts, sizes, rests = zip(_Section(), *found.values(), strict=True)
-    standard = "100" if "100" in sizes else None
     terms = {
         "expiry": np.array(days, "datetime64[s]"),
         "left": np.array(lefts),
         "multiplier": np.array([float(s) if s.isdigit() else np.nan for s in sizes]),
         "weekly": np.array([bool(_AFTERNOON.search(rest)) for rest in rests]),
         "future": np.array([bool(_FUTURE.search(rest)) for rest in rests]),
-        # What a corporate action left: `100 (US$ 5.25)`, or `30/100`.
-        "odd": np.array(
-            [
-                bool(standard and size and (size != standard or re.search(r"\(.*\d", rest)))
-                for size, rest in zip(sizes, rests, strict=True)
-            ]
-        ),
+        "suffix": _suffixes(sizes, rests),
     }
     above = np.searchsorted(list(found), table.lines)
     return {name: values[above] for name, values in terms.items()}
+
+
+def _suffixes(sizes: tuple[str, ...], rests: tuple[str, ...]) -> NDArray[Any]:
+    """A digit for the root of each odd kind of contract: `100 (US$ 5.25)`, `30/100`, a mini."""
+    digits: dict[tuple[str, str], str] = {}
+    found, standard = [], "100" in sizes
+    for size, rest in zip(sizes, rests, strict=True):
+        extra = _EXTRA.search(rest)
+        odd = standard and size and (size != "100" or extra)
+        kind = size, extra[0] if extra else ""
+        found.append(digits.setdefault(kind, str(len(digits) % 9 + 1)) if odd else "")
+    return np.array(found, dtype=object)
 
 
 def _section(text: str, below_headings: bool) -> _Section | None:
