@@ -10,7 +10,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
 from importlib import import_module
@@ -53,6 +53,37 @@ def spread(
                 yield started.popleft()
         while started:
             yield started.popleft()
+
+
+@contextmanager
+def alongside(
+    function: Callable[[_Task], _Result], tasks: Iterable[_Task], helpers: int
+) -> Iterator[list[Callable[[], _Result]]]:
+    """Start a few tasks while the caller does other work, and give a call that awaits each.
+
+    `function` runs only this package's code. The `helpers` are copies of this process where that
+    is safe, and otherwise threads; with none, each call does its own task.
+    """
+    if not helpers:
+        yield [partial(function, task) for task in tasks]
+    elif can_fork():
+        with closing(_Forks(partial(_with_warnings, function), helpers)) as forks:
+            yield [partial(_warn_again, forks.submit(task)) for task in tasks]
+    else:  # they share one interpreter, so the caller's thread gets less than a core
+        with ThreadPoolExecutor(helpers + 1) as pool:
+            yield [pool.submit(function, task).result for task in tasks]
+
+
+def _with_warnings(function: Callable[[Any], Any], task: Any) -> tuple[Any, list[Any]]:
+    with warnings.catch_warnings(record=True) as caught:
+        return function(task), [each.message for each in caught]
+
+
+def _warn_again(wait: Callable[[], tuple[Any, list[Warning]]]) -> Any:
+    result, messages = wait()
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
+    return result
 
 
 def cores() -> int:

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -24,11 +24,13 @@ from replicate.report import (
 from replicate.report.sources import Inputs, noting
 from replicate.report.tenors import chosen_expiries
 from replicate.smile import Smile, smile
-from replicate.surface import VolSurface, fit_surface
+from replicate.surface import VolSurface
 from replicate.surface.expiries import Expiry, contracts
+from replicate.workers import alongside
 
 BOOK = "book"  # its key among the failures, beside the expiries' dates
 _Part = TypeVar("_Part")
+_Tables = dict[str, pd.DataFrame]
 _FACTS = ("root", "forward", "forward_source", "rate", "rate_source", "american")
 _VIOLATIONS = {"rule": "str", "kind": "str", "strike": float, "against": "str", "gain": float}
 
@@ -43,23 +45,27 @@ class Results:
     notes: list[str]
 
 
-def analyse(inputs: Inputs, threads: int = 1) -> Results:
-    """Price each chosen expiry. One that fails is recorded; if all do, the first is raised."""
+def analyse(inputs: Inputs, cores: int = 1) -> Results:
+    """Price each chosen expiry. One that fails is recorded; if all do, the first is raised.
+
+    Spare `cores` replicate the smiles, while this one fits the surface and makes the tables.
+    """
     settings, notes = inputs.settings, list[str]()
     days = chosen_expiries(inputs.chain, settings.expiries, settings.root)
-    with noting(notes), threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-        # The longest first, so that the threads finish together.
-        started = {day: pool.submit(_attempt, inputs, day) for day in reversed(days)}
-        fitting = pool.submit(_optional, "surface", _surface, inputs)
-        attempts = {day: started[day].result() for day in days}
-        # A Friday and the Saturday after it may name one expiry.
-        found = {each.market.expiry: each for each in attempts.values() if isinstance(each, Smile)}
-        failures = {day: each for day, each in attempts.items() if isinstance(each, str)}
+    pricing = alongside(partial(_attempt, inputs), days, min(cores - 1, len(days)))
+    with noting(notes), threadpool_limits(1), pricing as waits:
+        surface = _optional("surface", _surface, inputs)
+        found, parts, failures = dict[pd.Timestamp, Smile](), list[_Tables](), dict[str, str]()
+        for day, wait in zip(days, waits, strict=True):
+            if isinstance(each := wait(), str):
+                failures[day] = each
+            elif each.market.expiry not in found:  # a Friday and its Saturday name one expiry
+                found[each.market.expiry] = each
+                parts.append(_of_expiry(inputs.chain, each, surface))
         if not (smiles := list(found.values())):
             raise InputError(next(iter(failures.values())))
-        calibrating = pool.submit(_optional, "Heston smile", yardsticks.heston, smiles)
-        surface = fitting.result()
-        tables, heston = _tables(inputs, smiles, surface), calibrating.result()
+        tables = _tables(inputs, smiles, parts, surface)
+        heston = _optional("Heston smile", yardsticks.heston, smiles)
         tables["smiles"]["heston_vol"] = yardsticks.model_vols(heston, smiles)
         if isinstance(advice := _advice(inputs, smiles), str):
             failures[BOOK], advice = advice, None
@@ -83,7 +89,7 @@ def explain(error: BaseException) -> str:
 
 
 def _attempt(inputs: Inputs, day: str) -> Smile | str:
-    """One expiry's smile with the engines' prices, or else why there is none."""
+    """One expiry's smile, or else why there is none."""
     settings = inputs.settings
     paths: dict[str, Any] = {"lookback": settings.lookback, "scaling": settings.scaling}
     if settings.scaling == "none":
@@ -91,8 +97,7 @@ def _attempt(inputs: Inputs, day: str) -> Smile | str:
     if settings.events and pd.Timestamp(min(settings.events)) <= inputs.history.index[-1]:
         paths["events"] = settings.events  # history can draw a coming one only from those past
     try:
-        found = smile(inputs.chain, inputs.history, day, **inputs.terms, **paths)
-        return replace(found, table=found.table.join(yardsticks.engines(found)))
+        return smile(inputs.chain, inputs.history, day, **inputs.terms, **paths)
     except Exception as error:  # even a fault of ours must not cost the other expiries
         return explain(error)
 
@@ -125,6 +130,8 @@ def _optional(name: str, make: Callable[..., _Part], *arguments: Any) -> _Part |
 
 
 def _surface(inputs: Inputs) -> VolSurface:
+    from replicate.surface import fit_surface  # SciPy loads while the other cores work
+
     return fit_surface(inputs.chain, events=inputs.settings.events, **inputs.terms)
 
 
@@ -138,21 +145,25 @@ def _fit(surface: VolSurface) -> dict[str, Any]:
     }
 
 
-def _tables(
-    inputs: Inputs, smiles: list[Smile], surface: VolSurface | None
-) -> dict[str, pd.DataFrame]:
-    deltas = [measures.by_delta(each.table, each.forward, each.market.years) for each in smiles]
-    parts = {
-        "smiles": [_with_interest(inputs.chain, each) for each in smiles],
-        "expiries": list(map(_facts, smiles, deltas)),
+def _of_expiry(chain: Chain, found: Smile, surface: VolSurface | None) -> _Tables:
+    deltas = measures.by_delta(found.table, found.forward, found.market.years)
+    engines = _optional("check by the engines", yardsticks.engines, found)
+    checked = pd.DataFrame(engines, found.table.index, list(yardsticks.ENGINES), dtype=float)
+    return {
+        "smiles": _with_interest(found.table.join(checked), _contracts(chain, found)),
+        "expiries": _facts(found, deltas),
         "surface": deltas,
-        "dropped": list(map(_dropped, smiles)),
-        "arbitrage": [
-            _violations(inputs.chain, *pair)
-            for pair in zip(smiles, [*smiles[1:], None], strict=True)
-        ],
-        "density": [_density(each, surface) for each in smiles],
+        "dropped": _dropped(found),
+        "density": _density(found, surface),
     }
+
+
+def _tables(
+    inputs: Inputs, smiles: list[Smile], own: list[_Tables], surface: VolSurface | None
+) -> _Tables:
+    parts = {name: [each[name] for each in own] for name in own[0]}
+    pairs = zip(smiles, [*smiles[1:], None], strict=True)
+    parts["arbitrage"] = [_violations(inputs.chain, *pair) for pair in pairs]
     dates = [each.market.expiry for each in smiles]
     tables = {
         name: pd.concat(pieces, keys=dates, names=["expiry"]).reset_index(0).reset_index(drop=True)
@@ -162,10 +173,10 @@ def _tables(
     return tables | {"cone": realised.cone(inputs.history)}
 
 
-def _with_interest(chain: Chain, found: Smile) -> pd.DataFrame:
-    listed, keys = _contracts(chain, found), ["strike", "kind"]
+def _with_interest(table: pd.DataFrame, listed: pd.DataFrame) -> pd.DataFrame:
+    keys = ["strike", "kind"]
     listed = listed.reindex(columns=[*keys, "open_interest"]).drop_duplicates(keys)
-    own = found.table.drop(columns="open_interest", errors="ignore")
+    own = table.drop(columns="open_interest", errors="ignore")
     return own.merge(listed.astype({"open_interest": float}), "left", keys)
 
 

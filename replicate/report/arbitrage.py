@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import isotonic_regression
 
 from pdesolvers.analytic.vanilla import black_scholes
 from pdesolvers.arrays import Array
+from replicate.smile.convexity import lower_hull
 from replicate.surface.quoted import MarketSmile
 
 _ROUNDING = 1e-9  # of the strike
@@ -62,8 +62,7 @@ def _verticals(kind: str, strike: Array, bid: Array, ask: Array, cap: float) -> 
 
 def _butterflies(kind: str, strike: Array, bid: Array, ask: Array) -> Iterator[Violation]:
     """Prices are convex in the strike, so no bid may lie above the asks' convex hull."""
-    widths = np.diff(strike)
-    corners = isotonic_regression(np.diff(ask) / widths, weights=widths).blocks
+    corners = lower_hull(strike, ask)
     gains = bid - np.interp(strike, strike[corners], ask[corners])
     for i in np.flatnonzero(gains > _ROUNDING * strike):
         j = np.searchsorted(corners, i)

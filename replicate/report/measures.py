@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from pdesolvers.arrays import Array
 from replicate.report import realised
@@ -29,7 +29,7 @@ def by_delta(table: pd.DataFrame, forward: float, years: float) -> pd.DataFrame:
     d1 = deviations / 2 - moneyness / deviations
     places = np.full(len(DELTAS), np.nan)
     for i, delta in enumerate(DELTAS):
-        miss = moneyness if delta == 0.5 else ndtri(delta % 1) - d1
+        miss = moneyness if delta == 0.5 else NormalDist().inv_cdf(delta % 1) - d1
         crossings = np.flatnonzero((miss[:-1] <= 0) & (miss[1:] >= 0))
         if len(crossings):  # noisy wings can cross again; the crossing nearest the money counts
             j = crossings[np.abs(moneyness[crossings]).argmin()]

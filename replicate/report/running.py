@@ -127,10 +127,13 @@ class _Runner:
     def refresh(self, workers: int, scheduler: str | None) -> None:
         """Give each process a symbol; cores left over share its expiries."""
         processes = min(workers, len(self.job.underlying))
-        if workers > 1 and not self.site.shared_charts:  # zlib works without the interpreter
-            threading.Thread(target=rendering.packed_plotly).start()
-        task = partial(analyse, threads=1 if scheduler else workers // processes)
+        packing = threading.Thread(target=rendering.packed_plotly)
+        if ahead := workers > 1 and not self.site.shared_charts:
+            packing.start()  # zlib works without the interpreter, while the files are read
+        task = partial(analyse, cores=1 if scheduler else workers // processes)
         for (record, given), wait in spread(task, self._pending(), processes, scheduler):
+            if ahead:
+                packing.join()  # a process with two threads cannot be copied
             with self._guard(record["symbol"]):
                 self._keep(record, given, wait())
 

@@ -28,12 +28,16 @@ def engines(smile: Smile) -> pd.DataFrame:
     # A price depends on total variance alone, and in this form any volatility is within the limits.
     model, horizon = pde.BlackScholes(spot=1.0, rate=0.0, vol=1.0), vol**2 * years
     options = [pde.European(*terms, horizon) for terms in zip(kinds, strikes[rows], strict=True)]
-    # Sobol points would be closer, but take longer to import than all else here takes to run.
-    simulation = pde.MonteCarlo(n_paths=2**18, sampling="antithetic")
-    methods: dict[str, Any] = {"fd": "fd", "spectral": "spectral", "mc": simulation}
+    # Enough to put each marker on the line. Sobol points take longer to import than all this runs.
+    simulation = pde.MonteCarlo(n_paths=2**15, sampling="antithetic")
+    methods: dict[str, tuple[Any, float | None]] = {
+        "fd": ("fd", None),
+        "spectral": ("spectral", 1e-6 * math.sqrt(horizon)),
+        "mc": (simulation, None),
+    }
     columns = {
         f"{method}_vol": pde.implied_vol(
-            [pde.price(option, model, engine).price for option in options],
+            [pde.price(option, model, *engine).price for option in options],
             kinds.tolist(), strike=strikes[rows], expiry=years, spot=1.0, rate=0.0,
         )
         for method, engine in methods.items()

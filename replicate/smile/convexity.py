@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, IntArray
 
 
 def arbitrage_free(strikes: Array, calls: Array) -> Array:
@@ -11,13 +11,19 @@ def arbitrage_free(strikes: Array, calls: Array) -> Array:
     Strikes rise, and both are in units of the forward, so the curve starts from (0, 1).
     """
     floored = np.maximum(calls, np.maximum(1 - strikes, 0.0))
-    hull = [(0.0, 1.0)]
-    for strike, call in zip(strikes.tolist(), np.minimum.accumulate(floored).tolist(), strict=True):
+    points, values = np.r_[0.0, strikes], np.minimum.accumulate(np.r_[1.0, floored])
+    corners = lower_hull(points, values)
+    return np.asarray(np.interp(strikes, points[corners], values[corners]))
+
+
+def lower_hull(strikes: Array, prices: Array) -> IntArray:
+    """The rows at which the greatest convex curve under `prices` bends, with the first and last."""
+    hull: list[tuple[int, float, float]] = []
+    for row, (strike, price) in enumerate(zip(strikes.tolist(), prices.tolist(), strict=True)):
         while len(hull) > 1:
-            (first, high), (second, low) = hull[-2:]
-            if (low - high) * (strike - second) < (call - low) * (second - first):
+            (_, first, high), (_, second, low) = hull[-2:]
+            if (low - high) * (strike - second) < (price - low) * (second - first):
                 break
             hull.pop()
-        hull.append((strike, min(call, 1.0)))
-    corners, values = np.array(hull).T
-    return np.asarray(np.interp(strikes, corners, values))
+        hull.append((row, strike, price))
+    return np.array([row for row, _, _ in hull])

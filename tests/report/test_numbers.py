@@ -67,7 +67,7 @@ def test_csv_json_and_parquet_agree(skewed):
 def test_benchmarks_return_the_flat_volatility(skewed):
     priced = table(skewed).dropna(subset="fd_vol")
     assert len(priced) == 10
-    for column, tolerance in {"spectral_vol": 1e-7, "fd_vol": 1e-4, "mc_vol": 1e-3}.items():
+    for column, tolerance in {"spectral_vol": 1e-7, "fd_vol": 1e-4, "mc_vol": 3e-3}.items():
         np.testing.assert_allclose(priced[column], 0.2, atol=tolerance)
 
 
