@@ -1,5 +1,6 @@
 """`replicate surface`"""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -90,10 +91,21 @@ def surface(
 
 
 def _by_expiry(fitted: "VolSurface") -> "pd.DataFrame":
-    times = fitted.expiries["years"]
-    puts, calls = zip(*(fitted.vol_at_delta([-0.25, 0.25], years) for years in times), strict=True)
-    swaps = [fitted.variance_swap(years) for years in times]
-    return fitted.expiries.assign(put_25_vol=puts, call_25_vol=calls, variance_swap=swaps)
+    """What the quotes do not reach is left out, since a table gives no room for a warning."""
+    rows = []
+    for years in fitted.expiries["years"]:
+        strikes = fitted.strike([-0.25, 0.25], years)
+        vols = fitted.vol(strikes, years)
+        vols[~fitted.is_quoted(strikes, years)] = math.nan
+        swap = fitted.variance_swap(years) if fitted.swap_is_quoted(years) else math.nan
+        rows.append([*vols, swap])
+    puts, calls, swaps = zip(*rows, strict=True)
+    spreads = (fitted.table["ask"] > fitted.table["bid"]).groupby(fitted.table["years"]).sum()
+    missed = fitted.misses.groupby("years").size().reindex(spreads.index, fill_value=0)
+    return fitted.expiries.assign(
+        put_25_vol=puts, call_25_vol=calls, variance_swap=swaps,
+        spreads=spreads.to_numpy(), missed=missed.to_numpy(),
+    )  # fmt: skip
 
 
 def _print_json(fitted: "VolSurface", expiries: "pd.DataFrame") -> None:
@@ -111,6 +123,8 @@ def _print_json(fitted: "VolSurface", expiries: "pd.DataFrame") -> None:
 def _print_text(fitted: "VolSurface", expiries: "pd.DataFrame") -> None:
     headings = ("Days", "Forward", "25d put", "At the money", "25d call", "Variance swap", "Inside")
     output.print_table(("Expiry", "Root", *headings), map(_expiry_row, expiries.itertuples()))
+    if expiries[["put_25_vol", "call_25_vol", "variance_swap"]].isna().any(axis=None):
+        print("A dash is a volatility that the quoted strikes do not reach.")
     misses = fitted.misses
     if len(misses):
         gaps = (misses["vol"] - misses["market_vol"]).abs()
@@ -125,7 +139,8 @@ def _print_text(fitted: "VolSurface", expiries: "pd.DataFrame") -> None:
 def _expiry_row(row: Any) -> list[str]:
     vols = (row.put_25_vol, row.atm_vol, row.call_25_vol, row.variance_swap)
     terms = f"{row.expiry:%Y-%m-%d}", row.root, f"{365 * row.years:.1f}", f"{row.forward:.6g}"
-    return [*terms, *(f"{vol:.2%}" for vol in vols), f"{row.inside}/{row.quotes}"]
+    inside = f"{row.spreads - row.missed}/{row.spreads}" if row.spreads else "-"
+    return [*terms, *("-" if math.isnan(vol) else f"{vol:.2%}" for vol in vols), inside]
 
 
 def _miss_row(row: Any) -> list[str]:

@@ -138,10 +138,12 @@ def _surface(inputs: Inputs) -> VolSurface:
 def _fit(surface: VolSurface) -> dict[str, Any]:
     spreads = surface.table[surface.table["ask"] > surface.table["bid"]]
     days = 365 * surface.expiries["years"]
+    reached = days.min() <= measures.TENOR <= days.max()
+    quoted = reached and surface.swap_is_quoted(measures.TENOR / 365)
     return {
         "spreads": len(spreads),
         "inside": int(spreads["inside"].sum()),
-        "variance_swap": surface.vix() if days.min() <= measures.TENOR <= days.max() else None,
+        "variance_swap": surface.vix() if quoted else None,
     }
 
 

@@ -4,6 +4,7 @@ import math
 import numbers
 import warnings
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdesolvers import checks
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, BoolArray
 from pdesolvers.errors import DataWarning, InputError
 from replicate.market.tables.timestamps import Moment, parse_day
 from replicate.surface import laws, surface_file
@@ -29,6 +30,8 @@ _MONTH = 30 / 365
 _SAME_TIME = 1e-10  # years
 _SOONEST = 1e-8  # years
 _FAR = 2.0  # times the last expiry, beyond which an answer draws a warning
+_MOST_UNQUOTED = 0.1  # of a swap's variance, likewise
+_BODY = 0.4  # from a delta of a half: where a reader takes a volatility to be the market's
 
 
 class _Slice(NamedTuple):
@@ -132,8 +135,24 @@ class VolSurface:
         return at.unit * laws.strike_at(at.law, deltas % 1)[()] - at.shift
 
     def vol_at_delta(self, delta: ArrayLike, expiry: When) -> Array:
-        """The volatility at `strike(delta, expiry)`."""
-        return self.vol(self.strike(delta, expiry), expiry)
+        """The volatility at `strike(delta, expiry)`. From 10 delta, an unquoted one warns."""
+        strikes, deltas = self.strike(delta, expiry), np.asarray(delta, dtype=float)
+        body = np.abs(np.abs(deltas) - 0.5) <= _BODY + 1e-9
+        for far in deltas[body & ~self.is_quoted(strikes, expiry)][:1]:
+            _guessing(f"the quotes do not reach delta={far:g} at {self._days(expiry)}")
+        return self.vol(strikes, expiry)
+
+    def is_quoted(self, strike: ArrayLike, expiry: When) -> BoolArray:
+        """Whether quotes lie on both sides of `strike`; beyond them the surface is a guess."""
+        at = self._at(expiry)
+        (low, high), strikes = self._reach(at.years), at.moneyness(strike)
+        return np.asarray((strikes >= low * (1 - 1e-9)) & (strikes <= high * (1 + 1e-9)))
+
+    def swap_is_quoted(self, expiry: When) -> bool:
+        """Whether the quoted strikes hold nine tenths of a variance swap's value."""
+        at = self._at(expiry)
+        quoted = laws.log_contract(at.law, *self._reach(at.years))
+        return quoted >= (1 - _MOST_UNQUOTED) * laws.log_contract(at.law)
 
     def density(self, strike: ArrayLike, expiry: When) -> Array:
         """The implied probability that the price ends at `strike`, per unit of price."""
@@ -152,25 +171,27 @@ class VolSurface:
         return np.sqrt(2 * growth / np.where(reached, density, np.nan)) / strikes
 
     def variance_swap(self, expiry: When) -> float:
-        """The fair level of a variance swap, as a volatility."""
+        """The fair level of a variance swap, as a volatility. It warns unless `swap_is_quoted`."""
         at = self._at(expiry)
+        if not self.swap_is_quoted(expiry):
+            _guessing(f"over a tenth of the swap at {self._days(expiry)} lies beyond the quotes")
         return math.sqrt(laws.log_contract(at.law) / at.years)
 
     def vix(self) -> float:
         """The 30-day variance-swap level by Cboe's rule, which differs from `variance_swap`.
 
         It runs straight between the Friday expiries around that day, past any weekend's dip, and
-        counts no strike beyond the quotes. Without such expiries it is `variance_swap(30 / 365)`.
+        counts no strike beyond the quotes. Without such expiries, or with too few strikes, it is
+        `variance_swap(30 / 365)`.
         """
         rows = self.expiries.drop_duplicates("expiry").query("expiry.dt.day_of_week == 4")
         soon = rows["years"] <= _MONTH
         rows = pd.concat([rows[soon].tail(1), rows[~soon].head(1)])
-        if len(rows) < 2 or np.ptp(rows["years"]) > _MONTH / 2:
+        if self._terms.years[0] > _FAR * _MONTH:
+            _guessing(f"the nearest expiry is at {self._days(self._terms.years[0])}, far from 30")
+        if len(rows) < 2 or np.ptp(rows["years"]) > _MONTH / 2 or not self.swap_is_quoted(_MONTH):
             return self.variance_swap(_MONTH)
-        totals = []
-        for at in map(self._at, rows["years"]):
-            strikes = at.moneyness(self.table["strike"][self.table["years"] == at.years])
-            totals.append(laws.log_contract(at.law, strikes.min(), strikes.max()))
+        totals = [laws.log_contract(self._law(t), *self._reach(t)) for t in rows["years"]]
         return math.sqrt(np.interp(_MONTH, rows["years"], totals) / _MONTH)
 
     def summary(self) -> str:
@@ -189,6 +210,7 @@ class VolSurface:
             f"({spreads['inside'].mean():.2%})",
             "From mids": f"{error:.2f} volatility points, at the median",
             "30-day swap": _FAR * self._terms.years[-1] > _MONTH > self._terms.years[0] / _FAR
+            and self.swap_is_quoted(_MONTH)
             and f"{self.vix():.2%}, by the VIX's rule",
             "Events": ", ".join(f"{date:%Y-%m-%d} moves {move:.1%}" for date, move in moves),
             "Skipped": ", ".join(self.skipped),
@@ -218,6 +240,23 @@ class VolSurface:
             if (listed := dates == date.to_datetime64()).any():
                 return float(years[np.argmax(listed * self.expiries["quotes"].to_numpy())])
         return years_to_close(day, self.expiries)
+
+    def _days(self, expiry: When) -> str:
+        return f"{365 * self.years(expiry):.3g} days"
+
+    def _reach(self, years: float) -> Array:
+        """The lowest and highest quoted moneyness; between expiries, as many deviations out."""
+        terms = self._terms
+        ends = [np.interp(years, terms.years, side) for side in self._quoted_deviations.T]
+        return np.asarray(np.exp(np.array(ends) * math.sqrt(terms.variance(years))))
+
+    @cached_property
+    def _quoted_deviations(self) -> Array:
+        terms = self._terms
+        ends = self.table.groupby("years")["strike"].agg(["min", "max"]).to_numpy()
+        shifts = np.array([[terms.shift(years)] for years in terms.years])
+        logs = np.log((ends + shifts) / (terms.forwards[:, None] + shifts))
+        return np.asarray(logs / np.sqrt(terms.variances)[:, None])
 
     def _at(self, expiry: When) -> _Slice:
         years, last = self.years(expiry), self._terms.years[-1]
@@ -252,6 +291,10 @@ def load_surface(path: str | PathLike[str]) -> VolSurface:
 def years_to_close(day: pd.Timestamp, expiries: pd.DataFrame) -> float:
     """To the hour on `day` at which the latest in the day of these `expiries` settles."""
     return float((expiries["years"] + (day - expiries["expiry"]) / _YEAR).max())
+
+
+def _guessing(reason: str) -> None:
+    warnings.warn(f"{reason}, so that volatility is a guess", DataWarning, stacklevel=3)
 
 
 def _numbers(name: str, values: ArrayLike) -> Array:

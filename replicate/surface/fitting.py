@@ -139,6 +139,8 @@ def _spreads(smile: MarketSmile, quotes: dict[str, Any], scatter: float) -> Spre
     bids, asks, _ = black.price
     doubt = np.where(lone, max(scatter, _LEAST_NOISE), _LEAST_NOISE)
     noise = np.maximum((asks - bids) / 2, doubt * root * black.vega[2] + _LEAST_PRICE)
+    if not lone.all():  # a locked quote is no surer than the tightest spread, which is a tick or so
+        noise[lone] = np.maximum(noise[lone], (asks - bids)[~lone].min())
     return Spreads(strikes, bids, asks, (root * mid) ** 2, noise)
 
 

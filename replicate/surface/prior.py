@@ -10,6 +10,7 @@ from pdesolvers.normal import cdf, pdf
 
 _REACH = 6.5  # deviations, beyond which a price is below 1e-10
 _DOUBT = 1e-4  # pulls a smile of very few quotes towards a flat one
+_DOUBT_OF_TRADES = 5e-3  # they were struck at different times, and so say less of its shape
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,15 @@ class Prior:
     bend: float
 
     @classmethod
-    def through(cls, moneyness: Array, variances: Array) -> "Prior":
+    def through(cls, moneyness: Array, variances: Array, trades: bool) -> "Prior":
         """That equation is linear in the three, so a regression fits it."""
+        doubt = _DOUBT_OF_TRADES if trades else _DOUBT
         nearest = np.argsort(np.abs(moneyness))[:3]
         level = float(np.median(variances[nearest]))
         k, w = moneyness / math.sqrt(level), variances / level
         trust = 1 / (w * np.sqrt(w + k**2))
         design = np.c_[w, k * w, k**2] * trust[:, None]
-        normal = design.T @ design + np.diag([0.0, _DOUBT, _DOUBT])
+        normal = design.T @ design + np.diag([0.0, doubt, doubt])
         scale, tilt, bend = np.linalg.solve(normal, design.T @ (w**2 * trust))
         variance = level * min(max(scale, 0.5), 2.0)
         tilt, bend = tilt * math.sqrt(level), max(bend, 0.1 * tilt**2) * level

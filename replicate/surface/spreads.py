@@ -81,7 +81,8 @@ class _Mesh:
 
     def __init__(self, quotes: Spreads, earlier: "_Mesh | None") -> None:
         moneyness = np.log(quotes.strikes)
-        self.quotes, prior = quotes, Prior.through(moneyness, quotes.variances)
+        trades = bool((quotes.asks <= quotes.bids).all())
+        self.quotes, prior = quotes, Prior.through(moneyness, quotes.variances, trades)
         unit = prior.deviation
         quoted = np.arcsinh(np.array([min(moneyness[0], 0), max(moneyness[-1], 0)]) / unit)
         reaches = [prior.reach(), unit * np.sinh(quoted + np.array([-0.7, 0.7]))]

@@ -70,6 +70,7 @@ def level(request):
     return rp.fit_surface(chain_of(flat(0.3), (7, 14, 28, 56, 91), request.param), RATE)
 
 
+@pytest.mark.filterwarnings("ignore:over a tenth of the swap")
 @pytest.mark.parametrize("years", [0.002, 7 / 365, 0.05, 0.2, 91 / 365, 0.45])
 def test_one_volatility_comes_back_as_every_answer(level, years):
     forward, deviation = 100 * np.exp(RATE * years), 0.3 * years**0.5
@@ -150,6 +151,28 @@ def test_last_trades_are_smoothed_and_not_threaded():
     assert np.std(surface.table["vol"]) < 0.85 * np.std(surface.table["market_vol"])
     assert humps(surface, 28 / 365) < 0.01
     assert surface.misses.empty
+
+
+def test_answers_beyond_the_quotes_are_called_guesses(heston):
+    thin = rp.fit_surface(chain_of(flat(0.3), (28, 35), [-1.0, 0.0, 0.3]), RATE)
+    assert thin.is_quoted([85, 95, 102, 104], 30 / 365).tolist() == [False, True, True, False]
+    assert thin.vol_at_delta(-0.25, 30 / 365) == pytest.approx(0.3, abs=0.002)
+    with pytest.warns(rp.DataWarning, match="do not reach delta=0.25 at 30 days"):
+        thin.vol_at_delta([-0.25, 0.25], 30 / 365)
+    with pytest.warns(rp.DataWarning, match="a tenth of the swap"):
+        assert thin.vix() == pytest.approx(0.3, abs=0.002)  # its three strikes alone give 0.24
+    assert "swap" not in thin.summary()
+    with pytest.warns(rp.DataWarning, match="nearest expiry is at 182 days"):
+        rp.fit_surface(chain_of(flat(0.3), (182,)), RATE).vix()
+
+
+def test_a_locked_quote_does_not_pull_the_surface_out_of_its_neighbours_spreads():
+    chain = chain_of(flat(0.3), (7,), np.linspace(-2.6, 2.6, 25))
+    quotes = chain.quotes
+    bids = np.floor(50 * (quotes["bid"] + quotes["ask"])) / 100
+    locked = (bids < 0.1) & (quotes.index % 2 == 0)
+    quotes = quotes.assign(bid=bids, ask=bids + 0.01 * ~locked)
+    assert rp.fit_surface(replace(chain, quotes=quotes), RATE).misses.empty
 
 
 def test_an_events_variance_falls_on_its_day():
