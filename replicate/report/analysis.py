@@ -70,9 +70,10 @@ def analyse(inputs: Inputs, cores: int = 1) -> Results:
         if isinstance(advice := _advice(inputs, smiles), str):
             failures[BOOK], advice = advice, None
 
+    mids = [measures.by_delta(each.table, each.forward, each.market.years) for each in smiles]
     fields = {
         "headline": measures.headline(tables, inputs.history, inputs.chain.spot),
-        "gaps": verdicts.gaps(tables["expiries"], tables["surface"]),
+        "gaps": verdicts.gaps(tables["expiries"], pd.concat(mids)),  # quotes are judged as quoted
         "fit": surface and _fit(surface),
         "heston": heston and yardsticks.parameters(heston),
         "book": advice,
@@ -110,6 +111,7 @@ def _advice(inputs: Inputs, smiles: list[Smile]) -> dict[str, Any] | str | None:
         return book.advice(
             book.held_on(inputs.positions, inputs.chain, inputs.symbol),
             inputs.history,
+            inputs.settings,
             chain=inputs.chain,
             instruments=inputs.instruments or None,
             rate=inputs.curve or book.curve_of(smiles),
@@ -148,7 +150,10 @@ def _fit(surface: VolSurface) -> dict[str, Any]:
 
 
 def _of_expiry(chain: Chain, found: Smile, surface: VolSurface | None) -> _Tables:
-    deltas = measures.by_delta(found.table, found.forward, found.market.years)
+    table, years = found.table, found.market.years
+    if surface and years in surface.expiries["years"].to_numpy():
+        table = measures.steadied(table, surface.vol(table["strike"], years))
+    deltas = measures.by_delta(table, found.forward, years)
     engines = _optional("check by the engines", yardsticks.engines, found)
     checked = pd.DataFrame(engines, found.table.index, list(yardsticks.ENGINES), dtype=float)
     return {

@@ -8,6 +8,7 @@ from pdesolvers import Curve
 from pdesolvers.errors import InputError
 from replicate.market import Chain
 from replicate.market.listings import underlying_of
+from replicate.report.job import Settings
 from replicate.smile import Smile
 
 
@@ -36,7 +37,21 @@ def curve_of(smiles: list[Smile]) -> Curve:
     return Curve(list(rates), list(rates.values()))
 
 
-def advice(positions: pd.DataFrame, history: pd.Series, **market: Any) -> dict[str, Any]:
+def advice(
+    positions: pd.DataFrame, history: pd.Series, settings: Settings, **market: Any
+) -> dict[str, Any]:
     from replicate.hedging.advising import advise  # most jobs have no book
 
-    return advise(positions, history, **market).to_dict()
+    if settings.american is not None:
+        unstated = (positions["style"] == "") & (positions["kind"] != "stock")
+        style = "american" if settings.american else "european"
+        positions = positions.assign(style=positions["style"].mask(unstated, style))
+    found: dict[str, Any] = advise(positions, history, **market).to_dict()
+    today, until = (str(found.get(name) or "")[:10] for name in ("time", "horizon"))
+    coming = [
+        f"the event of {day} falls within this risk's span, and scenarios draw neither its jump "
+        "nor the fall in volatility after it, so go by the stress table"
+        for day in settings.events
+        if today < day <= until
+    ]
+    return found | {"notes": [*found["notes"], *coming]}

@@ -40,6 +40,14 @@ def by_delta(table: pd.DataFrame, forward: float, years: float) -> pd.DataFrame:
     return found
 
 
+def steadied(table: pd.DataFrame, fitted: Array) -> pd.DataFrame:
+    """The quotes, with the `fitted` volatility for the mid's as far as each spread allows.
+
+    The mids of wide spreads jump by points from strike to strike, which would pass for skew.
+    """
+    return table.assign(market_vol=np.fmin(np.fmax(fitted, table["bid_vol"]), table["ask_vol"]))
+
+
 def shape(vols: Array) -> dict[str, float]:
     """Level, skew and curvature: the 25-delta call less the put, and their mean less the level."""
     put, level, call = (float(vols[DELTAS.index(delta)]) for delta in (-0.25, 0.5, 0.25))

@@ -104,6 +104,7 @@ class Page:
         rows["furthest"] = verdicts.furthest(quotes)
         rows["largest"] = listed.iloc[np.argsort(-listed["open_interest"].to_numpy())[:_LARGEST]]
         return facts | {name: table.to_dict("records") for name, table in rows.items()} | {
+            "has_spreads": bool((quotes["ask"] > quotes["bid"]).any()),
             "used": len(quotes),
             "unreached": int((~quotes["reached"]).sum()),
             "has_usual": bool(quotes["usual_vol"].notna().any()),

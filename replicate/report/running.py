@@ -5,7 +5,7 @@ import os
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -131,11 +131,12 @@ class _Runner:
         if ahead := workers > 1 and not self.site.shared_charts:
             packing.start()  # zlib works without the interpreter, while the files are read
         task = partial(analyse, cores=1 if scheduler else workers // processes)
-        for (record, given), wait in spread(task, self._pending(), processes, scheduler):
-            if ahead:
-                packing.join()  # a process with two threads cannot be copied
-            with self._guard(record["symbol"]):
-                self._keep(record, given, wait())
+        with closing(spread(task, self._pending(), processes, scheduler)) as started:
+            for (record, given), wait in started:
+                if ahead:
+                    packing.join()  # a process with two threads cannot be copied
+                with self._guard(record["symbol"]):
+                    self._keep(record, given, wait())
 
     def backfill(self, workers: int, scheduler: str | None) -> None:
         """Fill the symbols that name past quotes; if none does, all from their chains' files."""
@@ -167,12 +168,13 @@ class _Runner:
         """Give each process a day, and count those stored. None is ever priced twice."""
         symbol, missed, added = underlying.symbol, dict[str, str](), 0
         days = self._past(underlying, missed)
-        for (record, given), wait in spread(analyse, days, workers, scheduler):
-            with _noting_failure(missed, record["quote_date"]):
-                self._store(record, given, wait(), page=False)
-                added += 1
-                if added % _PROGRESS == 0:
-                    self._log(logging.INFO, f"{symbol}: filled to {record['quote_date']}")
+        with closing(spread(analyse, days, workers, scheduler)) as started:
+            for (record, given), wait in started:
+                with _noting_failure(missed, record["quote_date"]):
+                    self._store(record, given, wait(), page=False)
+                    added += 1
+                    if added % _PROGRESS == 0:
+                        self._log(logging.INFO, f"{symbol}: filled to {record['quote_date']}")
         for day, reason in sorted(missed.items()):
             self._log(logging.WARNING, f"{symbol}: {day} is left out: {reason}")
         self._log(logging.INFO, f"{symbol}: {added:,} days added to the store")

@@ -18,6 +18,7 @@ RECORD = (
     "That is no signal to trade: on six markets, 205 such trades earned 0.0 ± 1.0 points each "
     "at the touch."
 )
+_SHOWN = 5e-5  # a smaller edge would be printed as 0.00
 _LEAST_DEVIATION = 0.01  # of the level: at the money, where the smiles are joined, there is none
 
 
@@ -84,4 +85,5 @@ def furthest(judged: pd.DataFrame, most: int = 3) -> pd.DataFrame:
     """The quotes furthest above, and then those furthest below. Any that stand out come first."""
     edge, marked = judged["edge"].to_numpy(), judged["stands_out"].to_numpy()
     order = np.lexsort((-np.abs(edge), ~marked))
-    return judged.iloc[np.r_[order[edge[order] > 0][:most], order[edge[order] < 0][:most]]]
+    above, below = (order[side * edge[order] >= _SHOWN][:most] for side in (1, -1))
+    return judged.iloc[np.r_[above, below]]

@@ -69,7 +69,7 @@ def test_from_the_index_to_a_drawn_page(reports, open_page, width):
     expect(page.locator("h1")).to_contain_text("</script><img")
     expect(page.locator("#stale")).to_be_visible()
     drawn = page.locator(".chart:has(.js-line, .hm image)")
-    assert drawn.count() == page.locator(".chart").count() == 2 + 1 + 3 + 2 + 3 * 2
+    assert drawn.count() == page.locator(".chart").count() == 3 + 1 + 3 + 2 + 3 * 2
     for link in page.locator("footer a").all():
         assert (reports / "SYNTHETIC" / link.get_attribute("href")).is_file()
 

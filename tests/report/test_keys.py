@@ -112,3 +112,30 @@ def test_both_densities_of_a_lognormal_market_are_lognormal(desk, lognormal):
     np.testing.assert_allclose(table["model"], exact, atol=0.15 * exact.max())
     heston = pd.DataFrame(report(desk)["smiles"])["heston_vol"]
     np.testing.assert_allclose(heston, 0.2, atol=0.002)
+
+
+def test_the_book_takes_the_jobs_style_and_hears_of_tomorrows_event(desk):
+    (desk.folder / "book.csv").write_text("kind,strike,expiry,quantity\nput,100,2018-06-22,-10\n")
+    desk.list(spot=100, positions="book.csv", american=True, events=["2018-06-18", "2018-06-20"])
+    assert desk.run()["problems"]["ACME"] == []
+    assert report(desk)["book"]["legs"][0]["american"]
+    page = desk.read("ACME/2018-06-15.html")
+    assert "event of 2018-06-18 falls" in page
+    assert "event of 2018-06-20 falls" not in page
+
+
+def test_wide_spreads_make_no_skew(desk, quotes):
+    table = quotes()
+    strikes = table["strike"].rank(method="dense")
+    # The mids at the 25-delta put are two points too high.
+    table.loc[(table["kind"] == "put") & strikes.isin([8, 9, 10]), "ask"] += 0.2
+    desk.list(quotes=table).run()
+    assert report(desk)["headline"]["risk_reversal"] == pytest.approx(0, abs=0.003)
+
+
+def test_last_trades_are_not_said_to_offer_arbitrage(desk, quotes):
+    table = quotes()
+    table.loc[15, "ask"] *= 1.3
+    desk.list(quotes=table.assign(bid=table["ask"])).run()
+    assert report(desk)["arbitrage"]
+    assert "bids and asks offer" not in desk.read("ACME/2018-06-15.html")

@@ -7,9 +7,11 @@ import shutil
 import signal
 import sys
 import time
+from contextlib import closing
 
 import pytest
 
+import replicate as rp
 from replicate.report import running
 from replicate.report.store import exclusive
 from replicate.workers import spread
@@ -144,14 +146,30 @@ def test_local_workers_give_the_same_numbers(new_desk, quotes, set_clock):
     assert desks[0].files() == desks[1].files()
 
 
+@pytest.mark.parametrize("copies", [True, False])
+def test_a_second_core_changes_no_number_and_loses_no_warning(
+    new_desk, quotes, set_clock, start, monkeypatch, copies
+):
+    set_clock("2018-07-20 16:30")  # weeks after the history, of which only the smiles warn
+    chain = quotes("2018-07-20", days=(7, 14))
+    alone, helped = (new_desk().list(date="2018-07-20", quotes=chain) for _ in range(2))
+    for desk in (alone, helped):
+        rp.sample_history()["2017-09":"2018-06"].to_csv(desk.folder / "closes.csv")
+    alone.run(1)
+    monkeypatch.setattr("replicate.workers.can_fork", lambda: copies)
+    assert status(start(helped.run, 2)) == 0
+    assert "long before the quotes" in helped.read("ACME/2018-07-20.html")
+    assert alone.files() == helped.files()
+
+
 def test_a_task_that_kills_its_worker_fails_alone():
     def double(number):
         return 2 * number if number else os._exit(1)
 
-    results = spread(double, enumerate(range(2)), workers=2)
-    with pytest.raises(RuntimeError, match="terminated"):
-        next(results)[1]()
-    assert next(results)[1]() == 2
+    with closing(spread(double, enumerate(range(2)), workers=2)) as results:
+        with pytest.raises(RuntimeError, match="terminated"):
+            next(results)[1]()
+        assert next(results)[1]() == 2
 
 
 def test_tasks_are_drawn_only_a_little_ahead():
