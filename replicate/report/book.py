@@ -1,5 +1,6 @@
 """The job's positions on one underlying, and the day's advice for them."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -38,15 +39,15 @@ def curve_of(smiles: list[Smile]) -> Curve:
 
 
 def advice(
-    positions: pd.DataFrame, history: pd.Series, settings: Settings, **market: Any
+    positions: pd.DataFrame, history: pd.Series, settings: Settings, chain: Chain, **market: Any
 ) -> dict[str, Any]:
     from replicate.hedging.advising import advise  # most jobs have no book
 
     if settings.american is not None:
-        unstated = (positions["style"] == "") & (positions["kind"] != "stock")
-        style = "american" if settings.american else "european"
-        positions = positions.assign(style=positions["style"].mask(unstated, style))
-    found: dict[str, Any] = advise(positions, history, **market).to_dict()
+        listings = [chain.listing(root) for root in chain.roots or ("",)]
+        stated = [each.stating(american=settings.american) for each in listings]
+        chain = replace(chain, listings=stated)
+    found: dict[str, Any] = advise(positions, history, chain=chain, **market).to_dict()
     today, until = (str(found.get(name) or "")[:10] for name in ("time", "horizon"))
     coming = [
         f"the event of {day} falls within this risk's span, and scenarios draw neither its jump "

@@ -16,6 +16,7 @@ TENOR = 30.0  # days, at which runs are compared with each other
 FAR_TENOR = 91.0  # the term slope is the level there, less that at TENOR
 LIKE_TENOR = 1.5  # the ratio within which two tenors are compared from day to day
 FEWEST_DAYS = 20  # of stored runs, for a percentile or a usual gap
+_WIDE = 0.1  # a spread, as a share of its volatility
 _NEAR_ENOUGH = 0.25  # how far, as a share, an expiry may be from a tenor of the slope
 
 
@@ -41,11 +42,13 @@ def by_delta(table: pd.DataFrame, forward: float, years: float) -> pd.DataFrame:
 
 
 def steadied(table: pd.DataFrame, fitted: Array) -> pd.DataFrame:
-    """The quotes, with the `fitted` volatility for the mid's as far as each spread allows.
+    """The quotes, with the `fitted` volatility in place of each wide spread's mid.
 
-    The mids of wide spreads jump by points from strike to strike, which would pass for skew.
+    Those mids jump by points from strike to strike, which would pass for skew.
     """
-    return table.assign(market_vol=np.fmin(np.fmax(fitted, table["bid_vol"]), table["ask_vol"]))
+    bid, ask, mid = table["bid_vol"].fillna(0.0), table["ask_vol"], table["market_vol"]
+    within = np.fmin(np.fmax(fitted, bid), ask)
+    return table.assign(market_vol=mid.mask(ask - bid > _WIDE * mid, within))
 
 
 def shape(vols: Array) -> dict[str, float]:

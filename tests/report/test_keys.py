@@ -116,7 +116,7 @@ def test_both_densities_of_a_lognormal_market_are_lognormal(desk, lognormal):
 
 def test_the_book_takes_the_jobs_style_and_hears_of_tomorrows_event(desk):
     (desk.folder / "book.csv").write_text("kind,strike,expiry,quantity\nput,100,2018-06-22,-10\n")
-    desk.list(spot=100, positions="book.csv", american=True, events=["2018-06-18", "2018-06-20"])
+    desk.list(positions="book.csv", american=True, events=["2018-06-18", "2018-06-20"])
     assert desk.run()["problems"]["ACME"] == []
     assert report(desk)["book"]["legs"][0]["american"]
     page = desk.read("ACME/2018-06-15.html")
