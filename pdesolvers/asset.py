@@ -28,7 +28,7 @@ def one_number(name: str, rate: Rate) -> float:
 def flattened_yield(payout: Rate, years: float) -> Rate:
     """A large one goes as a flat curve, which draws no second warning."""
     flat = zero_rate(payout, years)
-    return as_curve(flat) if abs(flat) > checks.MAX_RATE else flat
+    return as_curve(flat) if abs(flat) >= checks.MAX_RATE else flat
 
 
 class OneAsset:

@@ -133,7 +133,7 @@ def check_yield(name: str, value: object) -> Rate:
     if isinstance(value, Curve):
         return value
     number = checks.any_yield(name, value)
-    if abs(number) > checks.MAX_RATE:
+    if abs(number) >= checks.MAX_RATE:
         doubt = next(checks.doubtful_rates(**{name: number}))
         warnings.warn(f"{doubt}. If it is meant, pass it as a Curve", DataWarning, stacklevel=2)
     return number

@@ -74,7 +74,7 @@ def _of_yield(chain: Chain, smile: MarketSmile, given: Rate) -> Iterator[str]:
     tested = smile.forward_source == "parity" and (smile.american or chain.spot is not None)
     belied = abs(implied - stated) > _OTHER_YIELD + _LAG / smile.years
     borne_out = tested and not belied and smile.years >= SOON
-    if not borne_out and not isinstance(given, Curve) and abs(given) <= checks.MAX_RATE:
+    if not borne_out and not isinstance(given, Curve):
         yield from checks.doubtful_rates(dividend_yield=given)
     if tested and belied:
         yield f"the quotes imply a yield of {implied:.4g}, not {stated:g}; check dividend_yield="

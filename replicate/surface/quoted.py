@@ -9,7 +9,7 @@ import pandas as pd
 
 from pdesolvers import checks
 from pdesolvers.arrays import Array, BoolArray
-from pdesolvers.curve import Rate, check_rate, check_yield, zero_rate
+from pdesolvers.curve import Curve, Rate, check_rate, zero_rate
 from pdesolvers.errors import DataWarning, InputError
 from pdesolvers.normal import cdf
 from replicate.market import Chain
@@ -66,7 +66,9 @@ def market_smile(
     >>> round(smile.forward, 2), smile.table["market_vol"].round(3).tolist(), smile.dropped
     (100.5, [0.207, 0.201], {'in the money': 1})
     """
-    payout = None if dividend_yield is None else check_yield("dividend_yield", dividend_yield)
+    payout = dividend_yield
+    if not isinstance(payout, Curve | None):  # a large one is doubted if the quotes belie it
+        payout = checks.any_yield("dividend_yield", payout)
     rate = None if rate is None else check_rate("rate", rate)
     forward = None if forward is None else checks.positive("forward", forward)
     book = expiries.sort(chain)

@@ -153,6 +153,12 @@ def test_a_yield_in_percent_is_belied_by_the_quotes():
     assert "imply a yield of 0.00" in words
 
 
+def test_heavy_borrow_that_the_quotes_bear_out_is_not_doubted():
+    chain = chain_of(quotes(100, np.arange(70.0, 121, 5), 32, 0.9, 0.05, borrow=1.5), 100)
+    smile = market_smile(chain, rate=0.05, dividend_yield=1.5)
+    np.testing.assert_allclose(smile.table["market_vol"], 0.9, atol=2e-3)
+
+
 def test_a_sloping_curve():
     curve = pde.Curve([1, 2], [0.05, 0.03])
     chain = chain_of(quotes(100, np.arange(80.0, 131, 10), 732, 0.2, curve), 100)
