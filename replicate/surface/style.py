@@ -49,7 +49,9 @@ def _tried(book: Sorted, series: Expiry, given: Given) -> bool:
     doubted.sort(key=lambda pair: -pair[1].misfit)
     for each, european in doubted[:_MOST_TRIALS]:
         american = _fit(book, each, replace(given, american=True))
-        if american and american.beats(european):
+        # A wrong rate tilts parity too, and early exercise can mimic the tilt.
+        at_own_rate = _fit(book, each, replace(given, rate=None)) or european
+        if american and american.beats(european) and american.beats(at_own_rate):
             return True
     return False
 

@@ -59,10 +59,10 @@ def test_on_a_curve_theta_is_the_change_as_forward_rates_come_true():
 
 
 def test_borrow_may_be_of_any_size_but_may_be_a_slip():
-    assert pde.BlackScholes(100, 0.02, 0.5, 1.0).dividend_yield == 1
+    assert pde.BlackScholes(100, 0.02, 0.5, 0.99).dividend_yield == 0.99
     assert pde.BlackScholes(100, 0.02, 0.5, pde.Curve([1], [3])).flat_yield == 3
-    with pytest.warns(pde.DataWarning, match=r"did you mean 0\.03"):
-        assert pde.BlackScholes(100, 0.02, 0.5, 3).dividend_yield == 3
+    with pytest.warns(pde.DataWarning, match=r"did you mean 0\.01"):
+        assert pde.BlackScholes(100, 0.02, 0.5, 1).dividend_yield == 1
 
 
 def test_kinds_may_be_spelled_as_vendors_do():

@@ -89,6 +89,12 @@ def test_european_quotes_with_no_root_stay_so_under_a_large_dividend():
     assert np.abs(smile.table["market_vol"] - 0.5).max() < 0.001
 
 
+def test_a_wrong_rate_does_not_make_european_quotes_american():
+    table = quotes(100, np.arange(70.0, 131, 5), 365, 0.2, 0.0, american=False)
+    with pytest.warns(rp.DataWarning, match="check rate="):
+        assert not market_smile(chain_of(table.drop(columns="root"), 100), rate=0.05).american
+
+
 def test_past_dividends_are_projected(before_a_dividend):
     past = dict.fromkeys(["2023-04-04", "2023-07-05", "2023-10-03", "2024-01-02"], 1.5)
     with pytest.warns(rp.DataWarning, match="projected .* 1.5 on 2024-04-02"):
@@ -134,7 +140,8 @@ def test_borrow_of_any_size(days, borrow, forward):
 @pytest.mark.parametrize("spot", [100, None])
 def test_borrow_at_which_most_calls_are_worth_exercising(days, vol, borrow, spot):
     strikes = 100 * np.exp(np.linspace(-2, 2, 13) * vol * np.sqrt(days / 365))
-    terms = {"expiry": days / 365, "spot": 100, "rate": 0.03, "vol": vol, "dividend_yield": borrow}
+    terms = {"expiry": days / 365, "spot": 100, "rate": 0.03, "vol": vol}
+    terms["dividend_yield"] = pde.Curve([1], [borrow])
     table = pd.DataFrame({"kind": np.repeat(["call", "put"], 13), "strike": np.tile(strikes, 2)})
     mid = pde.american(table["kind"], strike=table["strike"], **terms).price
     half, expiry = np.minimum(0.02, mid / 2), TODAY + pd.Timedelta(days=days)

@@ -11,7 +11,7 @@ CARRIES = pytest.mark.parametrize(
     "carry",
     [
         {"rate": 0.06, "dividend_yield": 0.03},
-        {"rate": 0.02, "dividend_yield": 1.0},
+        {"rate": 0.02, "dividend_yield": 0.99},
         {"rate": -0.01, "dividend_yield": -0.04},  # a put has two boundaries
         {"rate": CURVE, "dividends": QUARTERLY},
         {"rate": CURVE, "underlying": "future"},
