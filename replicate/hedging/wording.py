@@ -42,7 +42,8 @@ def order(trade: Any) -> str:
     what = "shares" if trade.kind == "stock" else f"x {contract_name(trade)}"
     verb = "BUY" if trade.quantity > 0 else "SELL"
     about = "about " if trade.kind == "stock" else ""
-    return f"{verb} {amount(trade.quantity)} {what} at {about}{trade.price:g}"
+    size = amount(trade.quantity) if about else f"{round(abs(trade.quantity), 3):,.12g}"
+    return f"{verb} {size} {what} at {about}{trade.price:g}"
 
 
 def exercise(leg: Any) -> str:
