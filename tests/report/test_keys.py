@@ -54,6 +54,8 @@ def test_a_books_advice_is_that_of_advise_and_outlives_its_file(desk, quotes):
     book = desk.folder / "book.csv"
     rows = "ACME,put,100,2018-06-22,-10\nOTHER,call,50,2018-06-22,5\n"
     book.write_text(f"root,kind,strike,expiry,quantity\n{rows}")
+    closes = rp.sample_history()["2017-09":]
+    (100 * closes / closes["2018-06-15"]).to_csv(desk.folder / "closes.csv")
     desk.list(quotes=quotes().assign(root="ACME"), spot=100, positions="book.csv")
     assert desk.run()["problems"]["ACME"] == []
     chain = rp.read_chain(desk.folder / "chain0.csv", 100, "2018-06-15")
