@@ -111,6 +111,8 @@ def _exercised(day: Day) -> bool:
 
 
 def _checked_position(shares: Any) -> float:
+    if type(shares) is float and math.isfinite(shares):
+        return shares
     number = shares[()] if isinstance(shares, np.ndarray) else shares
     if not (isinstance(number, numbers.Real | np.bool_) and math.isfinite(number)):
         raise InputError(f"the policy returned {shares!r:.60}; return a finite number of shares")

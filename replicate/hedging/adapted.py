@@ -39,7 +39,7 @@ class Adapted:
         delta, entry, option = float(day.greeks().delta), self._entry, day.option
         if day.step == day.steps or day.exercises:
             return delta
-        spot, left = day._bare_spot, self._left[day.step]
+        spot, left = day._bare_spot, float(self._left[day.step])
         plain = Formula(
             option.kind, option.strike, left, spot, day.rate, day.vol, day.dividend_yield
         )
@@ -50,7 +50,7 @@ class Adapted:
             expected * self._growth[day.step], self._windows.surprise(day.step, move, vol_move)
         )
         first, second = (half.at(day.step, float(forward)) for half in self._halves)
-        stock, band = (first + second) / 2
+        stock, band = (first[0] + second[0]) / 2, (first[1] + second[1]) / 2
         fitted = stock - plain.delta
         unfitted = evidence.leverage(day) * plain.vega / spot
         target = delta + unfitted + self._trust * (fitted - unfitted)

@@ -76,7 +76,7 @@ class Day:
         """The (years from now, cash) of the dividends that go ex in the rest of the life."""
         ahead = self._timeline.dividends[self._now + 1 : self._now + 1 + self.steps - self.step]
         per_year = self._timeline.per_year
-        return tuple((int(k + 1) / per_year, float(ahead[k])) for k in ahead.nonzero()[0])
+        return tuple([(k / per_year, cash) for k, cash in enumerate(ahead.tolist(), 1) if cash])
 
     @property
     def history(self) -> pd.Series:

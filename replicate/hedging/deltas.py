@@ -33,12 +33,13 @@ def vol_slope(day: Day, series: str) -> float | None:
     levels = day._past(series, year + 1)
     changes = levels[1:] - levels[:-1]
     returns = day._past("returns", year + 1)[1:]
-    if not (known := np.isfinite(changes)).all():
+    if not math.isfinite(changes @ changes):
+        known = np.isfinite(changes)
         changes, returns = changes[known], returns[known]
     if len(returns) < _LEAST_PAIRS:
         return None
     returns = returns - returns.sum() / len(returns)
-    return float((returns * changes).sum() / max((returns * returns).sum(), 1e-300))
+    return float(returns @ changes / max(returns @ returns, 1e-300))
 
 
 def leland(day: Day) -> float:

@@ -42,16 +42,9 @@ class Windows:
                 f"{LEAST_LIVES * day.steps + 1} closes with a volatility; start later"
             )
         returns = day._past("returns", len(vols) - 1)
-        picks, starts = windows.overlapping(len(returns), day.steps)
-        moves, vol_moves = np.zeros((2, len(picks), day.steps + 1))
-        np.cumsum(
-            windows.scaled(returns, np.r_[vols[:-1], day.vol], picks, starts),
-            axis=1,
-            out=moves[:, 1:],
-        )
-        levels = np.log(vols)
-        vol_moves[:, 1:] = levels[1:][picks] - levels[starts]
-        return cls(moves, vol_moves)
+        moves = windows.growth(np.append(0.0, np.cumsum(returns)), day.steps)
+        moves *= windows.scales(np.append(vols[:-1], day.vol))[: len(moves), None]
+        return cls(moves, windows.growth(np.log(vols), day.steps))
 
     def halves(self) -> tuple[BoolArray, BoolArray]:
         """Two sets of windows from alternate stretches of time, with no return in common."""
@@ -80,8 +73,8 @@ def expected_return(day: Day) -> float:
     """Tomorrow's log return, from today's and the autocorrelation of the last year or two."""
     returns = day._past("returns", len(_RECENCY) + 1)[1:]
     weighted = _RECENCY[-len(returns) :] * returns
-    square = (weighted * returns).sum()
-    return float(returns[-1] * (weighted[1:] * returns[:-1]).sum() / square) if square else 0.0
+    square = weighted @ returns
+    return float(returns[-1] * (weighted[1:] @ returns[:-1]) / square) if square else 0.0
 
 
 def leverage(day: Day) -> float:

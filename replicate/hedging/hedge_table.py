@@ -1,10 +1,13 @@
 """A fitted hedge as a plain table of positions, which a policy reads many times a life."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pdesolvers.arrays import Array
+from pdesolvers.arrays import Array, BoolArray
 from replicate.hedging.day import Day
 from replicate.program.claim import Vanilla
 from replicate.program.methods import conditional
@@ -14,7 +17,7 @@ from replicate.program.units import Units
 from replicate.strategy.result import Strategy
 
 _FAR = 1e9  # shares: a holding outside any no-trade band
-_ROUGH = 1e-4  # a duality gap that moves positions far less than the paths' noise does
+_ROUGH = 1e-3  # a duality gap that moves positions far less than the paths' noise does
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +40,32 @@ class HedgeTable:
         return cls(levels, (low + high) / 2, (high - low) / 2)
 
     @classmethod
-    def fitted(cls, entry: Day, paths: Array, levels: int) -> "HedgeTable":
-        """As `fit` would on these paths, less what a policy has no use for."""
+    def fitted(
+        cls, entry: Day, windows: Array, parts: Iterable[BoolArray], levels: int
+    ) -> Iterator["HedgeTable"]:
+        """As `fit` would on each part of the windows. They share a grid and its constraints."""
         units = Units(entry._bare_spot, entry.rate, entry.dividend_yield, entry.option.expiry)
-        sample = describe(paths, units)
+        sample = describe(windows, units, overlap=entry.steps - 1)
         claim = Vanilla(entry.option.sign, entry.option.strike / units.forward)
         problem = conditional(sample, claim, levels, ())
-        holdings = Solver(rough_gap=_ROUGH).solve(problem, problem.quadratic(), True).holdings
-        stock = holdings[:-1, :, 1] * units.shares(sample.times[:-1])[:, None]
-        return cls(problem.grid.nodes[0] * units.forward, stock, np.zeros_like(stock))
+        for part in parts:
+            solution = Solver(rough_gap=_ROUGH).solve(problem, problem.quadratic(1.0 * part), True)
+            stock = solution.holdings[:-1, :, 1] * units.shares(sample.times[:-1])[:, None]
+            yield cls(problem.grid.nodes[0] * units.forward, stock, np.zeros_like(stock))
 
-    def at(self, step: int, forward: float) -> Array:
+    def at(self, step: int, forward: float) -> tuple[float, float]:
         """The position and the band's half-width."""
-        return np.array([np.interp(forward, self.levels, t[step]) for t in (self.stock, self.band)])
+        both = complex(np.interp(forward, self.levels, self._both[step]))
+        return both.real, both.imag
+
+    @cached_property
+    def _both(self) -> Any:
+        return self.stock + 1j * self.band  # so that one interpolation serves
 
     def along(self, forwards: Array) -> Array:
         """Positions for prices indexed [path, date]."""
         places = np.interp(forwards, self.levels, np.arange(len(self.levels)))
         below = np.minimum(places.astype(np.int64), len(self.levels) - 2)
-        low, high = (self.stock[np.arange(len(self.stock)), k] for k in (below, below + 1))
+        cells = below + np.arange(0, self.stock.size, len(self.levels))
+        low, high = self.stock.take(cells), self.stock.take(cells + 1)
         return np.asarray(low + (places - below) * (high - low))

@@ -78,11 +78,13 @@ class Replication:
             windows = Windows.known_on(entry, lookback)
         except InputError as error:
             raise TooLittleEvidence(str(error)) from None
-        halves = _paths_by_half(windows, entry)
+        paths, halves = entry._bare_spot * np.exp(windows.moves), windows.halves()
+        for half in halves:
+            _check_both_sides(paths[half, -1], option.strike)
         if not self._settings:
-            return Adapted(entry, windows, [HedgeTable.fitted(entry, h, _LEVELS) for h in halves])
+            return Adapted(entry, windows, list(HedgeTable.fitted(entry, paths, halves, _LEVELS)))
         european = pde.European(option.kind, option.strike, option.expiry)
-        fits = [solve(european, half, **{"levels": _LEVELS, **settings}) for half in halves]
+        fits = [solve(european, paths[half], **{"levels": _LEVELS, **settings}) for half in halves]
         return Adapted(entry, windows, [HedgeTable.of(strategy) for strategy in fits])
 
 
@@ -104,10 +106,6 @@ def _as_fitted(strategy: Strategy, day: Day) -> float:
     return float(strategy.delta(day.time, day.spot, touched=day.touched, holding=day.holding))
 
 
-def _paths_by_half(windows: Windows, entry: Day) -> list[Array]:
-    halves = [entry._bare_spot * np.exp(windows.moves[half]) for half in windows.halves()]
-    for paths in halves:
-        sides = np.sign(paths[:, -1] - entry.option.strike)
-        if min(np.sum(sides > 0), np.sum(sides < 0)) < _LEAST_BEYOND:
-            raise TooLittleEvidence("too few past windows end beyond the strike to fit on")
-    return halves
+def _check_both_sides(ends: Array, strike: float) -> None:
+    if min(np.sum(ends > strike), np.sum(ends < strike)) < _LEAST_BEYOND:
+        raise TooLittleEvidence("too few past windows end beyond the strike to fit on")

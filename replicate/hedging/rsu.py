@@ -16,6 +16,7 @@ from replicate.program.units import Units
 from replicate.strategy.reach import check_reach
 
 _PATHS = 100
+_ROUGH = 1e-5  # a duality gap that moves positions along the paths by under 0.001 of a share
 
 
 class PaperReplication:
@@ -44,8 +45,9 @@ class PaperReplication:
         self._yield = day.dividend_yield
         paths = paths * np.exp(self._carry * np.linspace(day.time_left, 0.0, day.steps + 1))
         units = Units(float(paths[0, 0]), day.rate if as_printed else 0.0, 0.0, day.option.expiry)
-        sample = describe(np.asarray(paths), units)
+        sample = describe(np.asarray(paths), units, overlap=0)
         check_reach(day.option, sample)
         problem = rsu(sample, Vanilla(day.option.sign, day.option.strike / units.forward), None, ())
         self._log_levels = np.log(problem.grid.nodes[-1] * units.forward)
-        self._stock = Solver().solve(problem, problem.quadratic()).holdings[..., 1]
+        solution = Solver(rough_gap=_ROUGH).solve(problem, problem.quadratic(), rough=True)
+        self._stock = solution.holdings[..., 1]

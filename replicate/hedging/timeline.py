@@ -1,5 +1,6 @@
 """The market on the history's own calendar. No entry depends on anything dated later."""
 
+import math
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
@@ -49,6 +50,8 @@ class Timeline:
 
     def missing(self, now: int) -> str:
         """Why nothing can be priced at close number `now`; empty if it can."""
+        if not math.isnan(self.vols[now] + self.rates[now] + self.dividend_yields[now]):
+            return ""
         if np.isnan(self.vols[now]) and self.source == "forecast":
             return f"a volatility forecast needs {FORECAST_RETURNS} earlier closes; start later"
         series = {"implied_vol": self.vols, "rate": self.rates}

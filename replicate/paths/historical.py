@@ -150,6 +150,8 @@ def _compounded(spot: float, moves: Array, times: Array, dividends: Dividends) -
 
 def checked_closes(history: pd.Series | ArrayLike) -> pd.Series:
     """Finite, positive closes; on rising, zone-free dates if they are dated."""
+    if isinstance(history, np.ndarray) and history.ndim == 1:
+        history = pd.Series(history)
     if isinstance(history, pd.Series) and _is_clean(history):  # a back-test asks at every entry
         return history
     try:
@@ -185,10 +187,12 @@ def checked_closes(history: pd.Series | ArrayLike) -> pd.Series:
 
 def _is_clean(closes: pd.Series) -> bool:
     dates, values = closes.index, closes.to_numpy()
-    if not (isinstance(dates, pd.DatetimeIndex) and dates.tz is None and values.dtype == float):
+    if values.dtype != float or len(dates) < 2:
         return False
-    rising = len(dates) > 1 and not dates.hasnans and np.diff(dates.asi8).min() > 0
-    return bool(rising and values.min() > 0 and values.max() < math.inf)
+    in_order = isinstance(dates, pd.RangeIndex)
+    if isinstance(dates, pd.DatetimeIndex):
+        in_order = dates.tz is None and not dates.hasnans and np.diff(dates.asi8).min() > 0
+    return bool(in_order and values.min() > 0 and values.max() < math.inf)
 
 
 def closes_per_year(closes: pd.Series) -> float:

@@ -10,16 +10,26 @@ from pdesolvers.arrays import Array, IntArray
 _MOST_SCALING = 10.0  # a run of stale prices must not blow a window up
 
 
+def scales(vols: Array) -> Array:
+    """What brings a return from each of `vols` to the last of them."""
+    return np.asarray(np.clip(vols[-1] / vols, 1 / _MOST_SCALING, _MOST_SCALING))
+
+
 def scaled(returns: Array, vols: Array, picks: IntArray, starts: IntArray) -> Array:
     """The windows' returns, each run brought from `vols` at its start to the last of `vols`."""
-    scales = np.clip(vols[-1] / vols, 1 / _MOST_SCALING, _MOST_SCALING)
-    return np.asarray(returns[picks] * scales[starts])
+    return np.asarray(returns[picks] * scales(vols)[starts])
 
 
 def overlapping(returns: int, steps: int) -> tuple[IntArray, IntArray]:
     """A window from every close."""
     starts = np.arange(returns - steps + 1)[:, None]
     return starts + np.arange(steps), starts
+
+
+def growth(logs: Array, steps: int) -> Array:
+    """The `overlapping` windows of a row of logarithms, each less its first."""
+    rows = np.lib.stride_tricks.sliding_window_view(logs, steps + 1)
+    return np.asarray(rows - rows[:, :1])
 
 
 def disjoint(returns: int, steps: int) -> tuple[IntArray, IntArray]:

@@ -8,31 +8,29 @@ import numpy as np
 from pdesolvers.arrays import Array, IntArray
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Affine:
-    """Entry i stands for `constant[i]` plus the sum of `factor[i] * x[index[i]]` over `terms`."""
+    """Entry i stands for `constant[i]` plus the sum over t of `factor[t, i] * x[index[t, i]]`."""
 
-    terms: tuple[tuple[Array, IntArray], ...]
     constant: Array
+    factor: Array
+    index: IntArray
 
     __array_ufunc__ = None  # makes `array * affine` come here
 
-    @classmethod
-    def of(cls, constant: Array, factor: Array, index: IntArray) -> "Affine":
-        return cls(((factor, index),), constant)
-
     def __getitem__(self, key: Any) -> "Affine":
-        terms = tuple((factor[key], index[key]) for factor, index in self.terms)
-        return Affine(terms, self.constant[key])
+        terms = (slice(None), *key) if isinstance(key, tuple) else (slice(None), key)
+        return Affine(self.constant[key], self.factor[terms], self.index[terms])
 
     def __mul__(self, number: Array | float) -> "Affine":
-        terms = tuple((factor * number, index) for factor, index in self.terms)
-        return Affine(terms, self.constant * number)
+        return Affine(self.constant * number, self.factor * number, self.index)
 
     def __add__(self, other: "Affine | Array | float") -> "Affine":
-        if isinstance(other, Affine):
-            return Affine(self.terms + other.terms, self.constant + other.constant)
-        return Affine(self.terms, np.add(self.constant, other))
+        if not isinstance(other, Affine):
+            return Affine(self.constant + other, self.factor, self.index)
+        factor = np.concatenate((self.factor, other.factor))
+        index = np.concatenate((self.index, other.index))
+        return Affine(self.constant + other.constant, factor, index)
 
     def __sub__(self, other: "Affine | Array | float") -> "Affine":
         return self + other * -1.0

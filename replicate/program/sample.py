@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pdesolvers.arrays import Array
 from pdesolvers.errors import InputError
-from replicate.program.ordering import overlap
+from replicate.program import ordering
 from replicate.program.units import Units
 
 MIN_PATHS = 5
@@ -82,7 +82,10 @@ def common_start(paths: Array) -> float:
     return spot
 
 
-def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sample:
+def describe(
+    paths: Array, units: Units, weights: ArrayLike | None = None, overlap: int | None = None
+) -> Sample:
+    """A caller that cut the paths itself may state their `overlap`."""
     if len(paths) < MIN_PATHS:
         raise InputError(
             f"{len(paths)} paths are too few; pass at least {MIN_PATHS}, and 200 or more for "
@@ -115,9 +118,8 @@ def describe(paths: Array, units: Units, weights: ArrayLike | None = None) -> Sa
     vols = np.full(steps, step_vol)
     if len(paths) >= _MANY and (events := sizes > _EVENT * np.sort(sizes)[(steps - 1) // 2]).any():
         vols = np.sqrt(np.where(events, variances, variances[~events].mean()).clip(1e-4 * variance))
-    return Sample(
-        paths, shares, units, times, *extremes, step_vol, drift, overlap(paths), means, vols
-    )
+    overlap = ordering.overlap(paths) if overlap is None else overlap
+    return Sample(paths, shares, units, times, *extremes, step_vol, drift, overlap, means, vols)
 
 
 def _row_chunks(paths: Array) -> Iterator[slice]:

@@ -41,8 +41,9 @@ class Unknowns:
 
     def expressions(self) -> tuple[Affine, Affine]:
         """The value and the position, as linear expressions in x."""
-        both = Affine.of(self.reference, self.scale, self.index)
-        return both[..., 0], both[..., 1]
+        parts = self.reference, self.scale[None], self.index[None]
+        value, stock = (Affine(*(part[..., k].copy() for part in parts)) for k in range(2))
+        return value, stock
 
     def row(self, row: Array, constant: float) -> tuple[Array, float]:
         """Rewrite row . holdings + constant in terms of x."""
