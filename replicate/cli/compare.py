@@ -26,9 +26,7 @@ Number = float | None
 
 def compare(
     *,
-    spot: Annotated[
-        Number, Option(help="Today's price of the underlying, unless --chain states it.")
-    ] = None,
+    spot: Annotated[float, Option(help="Today's price of the underlying.")],
     strike: Annotated[list[float], Option(help="Repeat it for a row of strikes.")],
     expiry: Annotated[str, Option(help="Years or calendar days: 1.5y, 49d.")],
     kind: options.Kind = "call",

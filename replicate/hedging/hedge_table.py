@@ -49,7 +49,8 @@ class HedgeTable:
         claim = Vanilla(entry.option.sign, entry.option.strike / units.forward)
         problem = conditional(sample, claim, levels, ())
         for part in parts:
-            solution = Solver(rough_gap=_ROUGH).solve(problem, problem.quadratic(1.0 * part), True)
+            program = problem.quadratic(part.astype(float))
+            solution = Solver(rough_gap=_ROUGH).solve(problem, program, True)
             stock = solution.holdings[:-1, :, 1] * units.shares(sample.times[:-1])[:, None]
             yield cls(problem.grid.nodes[0] * units.forward, stock, np.zeros_like(stock))
 

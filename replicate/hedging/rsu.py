@@ -16,7 +16,6 @@ from replicate.program.units import Units
 from replicate.strategy.reach import check_reach
 
 _PATHS = 100
-_ROUGH = 1e-5  # a duality gap that moves positions along the paths by under 0.001 of a share
 
 
 class PaperReplication:
@@ -49,5 +48,5 @@ class PaperReplication:
         check_reach(day.option, sample)
         problem = rsu(sample, Vanilla(day.option.sign, day.option.strike / units.forward), None, ())
         self._log_levels = np.log(problem.grid.nodes[-1] * units.forward)
-        solution = Solver(rough_gap=_ROUGH).solve(problem, problem.quadratic(), rough=True)
-        self._stock = solution.holdings[..., 1]
+        # Solved in full: a rough solve would move the positions that no path visits.
+        self._stock = Solver().solve(problem, problem.quadratic()).holdings[..., 1]

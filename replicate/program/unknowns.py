@@ -41,9 +41,8 @@ class Unknowns:
 
     def expressions(self) -> tuple[Affine, Affine]:
         """The value and the position, as linear expressions in x."""
-        parts = self.reference, self.scale[None], self.index[None]
-        value, stock = (Affine(*(part[..., k].copy() for part in parts)) for k in range(2))
-        return value, stock
+        both = Affine(self.reference, self.scale[None], self.index[None])
+        return both[..., 0] * 1.0, both[..., 1] * 1.0  # the copies are contiguous, so quicker
 
     def row(self, row: Array, constant: float) -> tuple[Array, float]:
         """Rewrite row . holdings + constant in terms of x."""

@@ -254,7 +254,7 @@ def test_a_model_fitted_to_a_chain_keeps_its_rate_and_its_dividend(tmp_path):
 
 def test_the_command_fits_a_model_to_a_chain(market_files):
     chain = market_files / "chains" / "cboe_spx_2022-06-11.csv"
-    line = "compare --kind put --strike 3800 --expiry 60d --method analytic --json --chain"
-    found = json.loads(CliRunner().invoke(app, [*line.split(), str(chain)]).stdout)
+    line = "compare --kind put --spot 3900.86 --strike 3800 --expiry 60d --method analytic --json"
+    found = json.loads(CliRunner().invoke(app, [*line.split(), "--chain", str(chain)]).stdout)
     assert (found["model"], found["fit_error"] < 0.02) == ("heston", True)
     assert found["table"][0]["implied_vol"] == pytest.approx(0.275, abs=0.02)

@@ -115,7 +115,8 @@ def test_version_1_files_give_what_they_gave_when_saved(name, figures):
 )
 def test_version_2_files_still_load(name, figures):
     old = rp.load(SAMPLES / f"strategy_v2_{name}.npz")
-    delta, value = old.delta(old.time("2024-01-19 15:00"), 103), old.value(old.times[2], 101)
+    late_in_the_day = old.time("2024-01-19") - 0.75 / 6.5 * old.times[1]
+    delta, value = old.delta(late_in_the_day, 103), old.value(old.times[2], 101)
     (pnl,) = old.pnl([[100, 102, 104, 99, 104]])
     assert [old.price, delta, value, pnl] == pytest.approx(figures, abs=1e-7)
     assert (old.rate, old.dividends[0][1]) == (pde.Curve([2 / 365, 1], [0.05, 0.03]), 1.5)
