@@ -43,7 +43,7 @@ class HedgeTable:
     def fitted(
         cls, entry: Day, windows: Array, parts: Iterable[BoolArray], levels: int
     ) -> Iterator["HedgeTable"]:
-        """As `fit` would on each part of the windows. They share a grid and its constraints."""
+        """A hedge for each part of the windows, on the grid and constraints that suit them all."""
         units = Units(entry._bare_spot, entry.rate, entry.dividend_yield, entry.option.expiry)
         sample = describe(windows, units, overlap=entry.steps - 1)
         claim = Vanilla(entry.option.sign, entry.option.strike / units.forward)

@@ -57,7 +57,7 @@ class Solver:
     def solve(self, problem: Problem, program: QuadraticProgram, rough: bool = False) -> Solution:
         """A verified solution of `program`, or `SolverError`.
 
-        A `rough` one will do for a hedge whose only use is to be tried on held-out paths.
+        A `rough` one will do for a hedge that is only tried on held-out paths, or blended.
         """
         ease = 10.0 if rough else 1.0
         if self.name == "osqp":
