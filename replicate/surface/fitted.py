@@ -31,6 +31,7 @@ _SAME_TIME = 1e-10  # years
 _SOONEST = 1e-8  # years
 _FAR = 2.0  # times the last expiry, beyond which an answer draws a warning
 _MOST_UNQUOTED = 0.1  # of a swap's variance, likewise
+_HEAVY = 0.01  # cash dividends over the spot, times the volatility, likewise
 _BODY = 0.4  # from a delta of a half: where a reader takes a volatility to be the market's
 
 
@@ -117,8 +118,16 @@ class VolSurface:
         return laws.deviation(at.law, at.moneyness(strike)) / math.sqrt(at.years)
 
     def price(self, kind: ArrayLike, strike: ArrayLike, expiry: When) -> Array:
-        """Today's price of the European 'call' or 'put'."""
+        """Today's price of the European 'call' or 'put'. Large cash dividends draw a warning."""
         at = self._at(expiry)
+        share = self._terms.paid(at.years) / self._terms.spot
+        if share * math.sqrt(self._terms.variance(at.years) / at.years) > _HEAVY:
+            warnings.warn(
+                f"with cash dividends of {share:.1%} of the spot, prices in the wings may be off "
+                "by tenths of a volatility point; pass vol() and the dividends to pde.price",
+                DataWarning,
+                stacklevel=2,
+            )
         signs = np.where(np.vectorize(checks.kind, otypes=[object])(kind) == "call", 1.0, -1.0)
         strikes = at.moneyness(strike)
         value = at.law.time_value(strikes) + np.maximum(signs * (1 - strikes), 0.0)

@@ -33,11 +33,11 @@ class TermStructure:
     def forward(self, years: float) -> float:
         """Grows steadily between expiries, but for a drop at each dividend."""
         growth = self._straight(years, math.log(self.spot), self._log_forwards_with_dividends)
-        return math.exp(growth) - self._paid(years)
+        return math.exp(growth) - self.paid(years)
 
     def shift(self, years: float) -> float:
         """As `MarketSmile.shift`: what cash dividends add to the forward and to every strike."""
-        return self._paid(years, lateness=1)
+        return self.paid(years, lateness=1)
 
     def variance(self, years: float) -> float:
         """Grows steadily between expiries, but for a jump at each event."""
@@ -62,9 +62,10 @@ class TermStructure:
 
     @cached_property
     def _log_forwards_with_dividends(self) -> Array:
-        return np.asarray(np.log(self.forwards + np.array([self._paid(t) for t in self.years])))
+        return np.asarray(np.log(self.forwards + np.array([self.paid(t) for t in self.years])))
 
-    def _paid(self, years: float, lateness: int = 0) -> float:
+    def paid(self, years: float, lateness: int = 0) -> float:
+        """The cash dividends up to `years`, with interest until then."""
         due = self.dividends[self.dividends[:, 0] <= years + SAME_TIME]
         today = sum(cash * self.discount(t) * (t / years) ** lateness for t, cash in due)
         return float(today) / self.discount(years)

@@ -204,6 +204,21 @@ def test_american_options_on_a_share_with_a_cash_dividend():
         assert surface.price("put", 100, years) == pytest.approx(european, abs=0.02)
 
 
+def test_prices_warn_only_after_a_heavy_dividend(recwarn):
+    chain = chain_of(flat(0.5), (28, 91), np.linspace(-1.5, 1.5, 7))
+    quotes = chain.quotes
+    terms = {"strike": quotes["strike"], "expiry": (quotes["expiry"] - TODAY).dt.days / 365}
+    market = {"spot": 100, "rate": RATE, "vol": 0.5, "dividends": [(40 / 365, 5.0)]}
+    prices = pde.american(quotes["kind"], **terms, **market).price
+    chain = replace(chain, quotes=quotes.assign(bid=prices - 0.01, ask=prices + 0.01))
+    surface = rp.fit_surface(chain, RATE, dividends={"2023-05-24": 5.0}, american=True)
+    recwarn.clear()
+    surface.price("put", 80, 28 / 365)
+    assert not recwarn
+    with pytest.warns(rp.DataWarning, match="cash dividends of 5"):
+        surface.price("put", 80, 91 / 365)
+
+
 def test_expiries_can_be_chosen_and_unusable_ones_are_named():
     chain = chain_of(flat(0.3))
     assert len(rp.fit_surface(chain, RATE, expiries="2023-05-12").expiries) == 1
