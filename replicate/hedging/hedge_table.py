@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -56,12 +54,8 @@ class HedgeTable:
 
     def at(self, step: int, forward: float) -> tuple[float, float]:
         """The position and the band's half-width."""
-        both = complex(np.interp(forward, self.levels, self._both[step]))
-        return both.real, both.imag
-
-    @cached_property
-    def _both(self) -> Any:
-        return self.stock + 1j * self.band  # so that one interpolation serves
+        stock, band = (np.interp(forward, self.levels, t[step]) for t in (self.stock, self.band))
+        return float(stock), float(band)
 
     def along(self, forwards: Array) -> Array:
         """Positions for prices indexed [path, date]."""

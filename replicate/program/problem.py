@@ -53,15 +53,15 @@ class Problem:
 
     @cached_property
     def kept_rows(self) -> list[tuple[BoolArray, Affine, Array]]:
-        """For each of `slacks`: a mask of the rows that reach the solver, all the rows as
-        expressions, and the kept ones' sizes."""
+        """For each of `slacks`: the rows that reach the solver, as a mask and as expressions,
+        and their sizes."""
         kept = []
         for family, slack in self.slacks(*self.unknowns.expressions()):
             size = np.abs(slack.factor).max(axis=0)
             mask = size > 0
             if self.prune:
                 mask &= needed(family, size.shape, self.families, self.setting)
-            kept.append((mask, slack, size[mask]))
+            kept.append((mask, slack[mask], size[mask]))
         return kept
 
     @cached_property
@@ -69,12 +69,11 @@ class Problem:
         count = sum(len(size) for _, _, size in self.kept_rows)
         index, factor = np.empty((3, count), np.uint32), np.zeros((3, count))
         constant, first = np.empty(count), 0
-        for mask, slack, size in self.kept_rows:
-            rows, terms, picks = slice(first, first + len(size)), len(slack.index), mask.ravel()
-            index[:terms, rows] = slack.index.reshape(terms, -1).compress(picks, axis=1)
-            index[terms:, rows] = index[0, rows]
-            factor[:terms, rows] = slack.factor.reshape(terms, -1).compress(picks, axis=1) / size
-            constant[rows], first = slack.constant[mask] / size, rows.stop
+        for _, slack, size in self.kept_rows:
+            rows, terms = slice(first, first + len(size)), len(slack.index)
+            index[:terms, rows], index[terms:, rows] = slack.index, slack.index[0]
+            factor[:terms, rows] = slack.factor / size
+            constant[rows], first = slack.constant / size, rows.stop
         return Inequalities(index, factor, constant, self.unknowns.count)
 
     def quadratic(

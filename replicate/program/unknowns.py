@@ -42,7 +42,7 @@ class Unknowns:
     def expressions(self) -> tuple[Affine, Affine]:
         """The value and the position, as linear expressions in x."""
         both = Affine(self.reference, self.scale[None], self.index[None])
-        return both[..., 0] * 1.0, both[..., 1] * 1.0  # the copies are contiguous, so quicker
+        return both[..., 0], both[..., 1]
 
     def row(self, row: Array, constant: float) -> tuple[Array, float]:
         """Rewrite row . holdings + constant in terms of x."""

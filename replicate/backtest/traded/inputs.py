@@ -36,7 +36,8 @@ def tape_of(
     implied_vol: pd.Series | None,
     opens: pd.Series | None,
 ) -> Tape:
-    quoted = _quoted_days(quotes, *span)
+    fresh = ~_repeats(quotes)
+    quoted = _quoted_days(quotes, fresh, *span)
     if quotes.on(quoted[0]).listing().underlying == "future":
         raise InputError(
             f"{quotes.source} holds options on futures, where each expiry has an underlying of its "
@@ -44,7 +45,7 @@ def tape_of(
         )
     if dividends is None and not np.any(dividend_yield) and history is not None:
         _check_for_dividends(history, quoted)
-    history = _closes(quotes, history, quoted)
+    history = _closes(quotes.spots[fresh].dropna(), history, quoted)
     dates = quoted.union(history[quoted[0] : quoted[-1]].index).rename("date")
     opening = np.nan if opens is None else _dated("opens", opens).reindex(dates)
     return Tape(
@@ -84,10 +85,10 @@ def scheduled(entries: Any, dates: pd.DatetimeIndex) -> frozenset[int]:
     return frozenset(dates.searchsorted(days[days >= dates[0]]).tolist())
 
 
-def _quoted_days(quotes: Quotes, start: object, end: object) -> pd.DatetimeIndex:
+def _quoted_days(quotes: Quotes, fresh: BoolArray, start: object, end: object) -> pd.DatetimeIndex:
     first = None if start is None else span_of("start", start)[0]
     last = None if end is None else span_of("end", end)[1]
-    days = quotes.dates[~_repeats(quotes)]
+    days = quotes.dates[fresh]
     days = days[days.slice_indexer(first, last)]
     if len(days) < 2:
         asked = f" from start={start} to end={end}" if start or end else ""
@@ -114,9 +115,8 @@ def _check_for_dividends(history: pd.Series, quoted: pd.DatetimeIndex) -> None:
         )
 
 
-def _closes(quotes: Quotes, history: pd.Series | None, quoted: pd.DatetimeIndex) -> pd.Series:
+def _closes(spots: pd.Series, history: pd.Series | None, quoted: pd.DatetimeIndex) -> pd.Series:
     """The history by date, continued by the quotes' spots if it ends before they do."""
-    spots = quotes.spots[~_repeats(quotes)].dropna()
     if history is None:
         return spots
     closes = _dated("history", checked_closes(history))

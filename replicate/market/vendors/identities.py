@@ -19,9 +19,7 @@ from replicate.market.vendors.captions import Facts
 from replicate.market.vendors.indices import from_last_trading_days
 from replicate.market.vendors.layouts import Layout, Side, kind_of
 from replicate.market.vendors.symbols import parse_symbols
-from replicate.market.vendors.terms import Fields, read_roots, stated_settlements
-
-_NEVER = np.datetime64("NaT", "s")
+from replicate.market.vendors.terms import NEVER, Fields, read_roots, stated_settlements
 
 
 def identify(table: Table, side: Side, numbers: dict[int, Array], facts: Facts) -> Fields:
@@ -105,7 +103,7 @@ def fill_expiries(
         part["root"] = np.where(named, part["root"] + sections["suffix"], part["root"])
     if "settles" in part:  # a column of that name may hold something else, such as minutes left
         near = np.abs(part["settles"] - part["expiry"]) < np.timedelta64(3, "D")
-        part["settles"] = np.where(near | np.isnat(part["expiry"]), part["settles"], _NEVER)
+        part["settles"] = np.where(near | np.isnat(part["expiry"]), part["settles"], NEVER)
 
 
 def _counted(sections: Fields) -> bool:

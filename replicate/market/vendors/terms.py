@@ -36,7 +36,7 @@ _UNDERLYINGS = ("future", "coin", "index")
 _CODE = re.compile(r"[A-Z\d][A-Z\d.&/_-]{0,15}")
 _OF_TICKERS = re.compile("^symbol$|ticker|underlyingsymbol")
 _MINUTE = np.timedelta64(1, "m")
-_NEVER = np.datetime64("NaT", "s")
+NEVER = np.datetime64("NaT", "s")
 
 
 def read_terms(
@@ -138,17 +138,17 @@ def read_quote_times(
         elif table.dialect.clock:
             clock = clock + table.dialect.clock * _MINUTE
         return clock, columns.role(header[position]) == "updated"
-    return np.full(len(table.rows), _NEVER), False
+    return np.full(len(table.rows), NEVER), False
 
 
 def stated_settlements(clock: Stamps, utc: Stamps, exchange: str | None) -> Stamps:
     """In UTC, the expiries that come with a time. Midnight and 23:59 only fill out a date."""
     timed = _has_time(clock) & _has_time((clock + _MINUTE).astype("datetime64[m]"))
     if not timed.any():
-        return np.full(len(clock), _NEVER)
+        return np.full(len(clock), NEVER)
     zone = EXCHANGES[exchange].zone
     utc = np.where(np.isnat(utc), to_utc(clock, zone), utc)
-    return np.where(timed & _has_time(to_local(utc, zone)), utc, _NEVER)
+    return np.where(timed & _has_time(to_local(utc, zone)), utc, NEVER)
 
 
 def _last_trades(
@@ -156,11 +156,11 @@ def _last_trades(
 ) -> Stamps:
     """In UTC. A bare date is taken at the usual close."""
     if columns.key(table.header[position]) == "lasttrade" and _holds_prices(table, position):
-        return np.full(len(table.rows), _NEVER)
+        return np.full(len(table.rows), NEVER)
     try:
         clock, utc = read_times(table, position, day_first)
     except InputError:
-        return np.full(len(table.rows), _NEVER)
+        return np.full(len(table.rows), NEVER)
     if not (bare := np.isnat(utc) & ~np.isnat(clock)).any():
         return utc
     market, timed = EXCHANGES[exchange], _has_time(clock)
